@@ -1,0 +1,137 @@
+import { z } from 'zod';
+import { DURATION_PATTERN, durationMs } from '../text/duration.ts';
+import { exactlyOneOf, withRules } from './rules.ts';
+
+export const objectName = z
+  .string()
+  .max(253)
+  .regex(
+    /^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/,
+    'use lower-case letters, digits, - and .',
+  );
+
+export const shortName = z
+  .string()
+  .max(63)
+  .regex(/^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$/, 'use letters, digits, -, _ and .');
+
+export const dataKey = z
+  .string()
+  .max(253)
+  .regex(/^[-._a-zA-Z0-9]+$/, 'use letters, digits, -, _ and .');
+
+export const stringMap = z.record(z.string(), z.string());
+
+export const freeObject = z.record(z.string(), z.unknown());
+
+export const port = z.int().min(1).max(65535);
+
+export const secretRef = z.strictObject({
+  name: objectName.describe('A Secret in the same namespace.'),
+  key: dataKey.describe('A key of that Secret.'),
+});
+
+export function duration(least: string, most: string) {
+  return withRules(
+    z.string().max(32).regex(DURATION_PATTERN, { error: 'write a duration such as 10s or 1h30m', abort: true }),
+    {
+      cel: `duration(self) >= duration('${least}') && duration(self) <= duration('${most}')`,
+      holds: (value) => durationMs(value) >= durationMs(least) && durationMs(value) <= durationMs(most),
+      message: `must be between ${least} and ${most}`,
+    },
+  );
+}
+
+const urlText = z.string().max(2048);
+
+/** `matches` in CEL and `test` here read these patterns alike. */
+function urlMatching(pattern: string, message: string) {
+  const regex = new RegExp(pattern);
+  return withRules(urlText, {
+    cel: `self.matches(r'${pattern}') && isURL(self)`,
+    holds: (url) => regex.test(url) && URL.canParse(url),
+    message,
+  });
+}
+
+export const httpUrl = urlMatching(
+  String.raw`^https?://[^\s/?#@\\]+([/?]\S*)?$`,
+  'must be an http:// or https:// URL, with no user name or password',
+);
+
+export const secureUrl = urlMatching(
+  String.raw`^(https://[^\s/?#@\\]+|http://(localhost|127(\.\d+){3}|\[::1\]|[-a-z0-9.]+\.svc(\.cluster\.local)?\.?)(:\d+)?)([/?]\S*)?$`,
+  'must be an https:// URL with no user name or password; http:// is only for loopback and in-cluster (.svc) hosts',
+);
+
+export const headers = z
+  .array(
+    withRules(
+      z.strictObject({
+        name: z
+          .string()
+          .max(256)
+          .regex(/^[-!#$%&'*+.^_`|~0-9A-Za-z]+$/, 'not a valid header name')
+          .describe('The name of the header.'),
+        value: z
+          .string()
+          .max(8192)
+          .regex(/^[\t -~]*$/, 'use printable ASCII only')
+          .optional()
+          .describe('Its value. Keep credentials in valueFrom.'),
+        valueFrom: z
+          .strictObject({ secretKeyRef: secretRef.describe('The Secret key that holds the value.') })
+          .optional()
+          .describe('Its value, from a Secret.'),
+      }),
+      exactlyOneOf('value', 'valueFrom'),
+    ),
+  )
+  .max(64);
+
+export const tls = z.strictObject({
+  caSecretRef: secretRef.optional().describe('PEM certificates to trust in place of the public authorities.'),
+  clientCertSecretName: objectName.optional().describe('A Secret with tls.crt and tls.key, for mutual TLS.'),
+});
+
+export const auth = withRules(
+  z.strictObject({
+    tokenSecretRef: secretRef.optional().describe('A bearer token that clients must send. Its subject is "token".'),
+    oidc: z
+      .strictObject({
+        issuer: secureUrl.describe('The issuer, exactly as in the iss claim. Keys are found by discovery.'),
+        audience: z.string().min(1).max(2048).describe('The value that the aud claim must hold.'),
+        groupsClaim: z
+          .string()
+          .min(1)
+          .max(256)
+          .default('groups')
+          .describe('The claim, or dotted path, that lists groups.'),
+        resource: httpUrl
+          .optional()
+          .describe('The public URL of this endpoint, for sign-in metadata. Default: the URL that the client used.'),
+        scopes: z.array(z.string().max(256)).max(32).optional().describe('Scopes that clients should ask for.'),
+        caSecretRef: secretRef.optional().describe("PEM certificates to trust for the issuer's TLS."),
+      })
+      .optional()
+      .describe('Accept JWT access tokens from an OpenID Connect provider.'),
+  }),
+  {
+    cel: 'has(self.tokenSecretRef) || has(self.oidc)',
+    holds: ({ tokenSecretRef, oidc }) => Boolean(tokenSecretRef ?? oidc),
+    message: 'set tokenSecretRef or oidc; leave auth out for no gate',
+  },
+).describe('Who may connect. With both methods, either is accepted. Absent: no gate.');
+
+export const metadata = z.looseObject({
+  name: objectName,
+  namespace: z.string().optional(),
+  labels: stringMap.optional(),
+  annotations: stringMap.optional(),
+  uid: z.string().optional(),
+  generation: z.int().optional(),
+});
+
+export type Header = z.output<typeof headers>[number];
+export type Tls = z.output<typeof tls>;
+export type Auth = z.output<typeof auth>;

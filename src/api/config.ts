@@ -1,0 +1,89 @@
+// What a pod is told, through its ConfigMap, and what it reports back. `toolsieve run` uses the same shapes.
+import type { Auth, Header, Tls } from './common.ts';
+import type { Exposure } from './filter.ts';
+import type { RegistrySpec } from './mcpregistry.ts';
+import type { ServerSpec } from './mcpserver.ts';
+import type { SecretRef } from './names.ts';
+import type { SourceStatus, ToolsStatus } from './status.ts';
+import type { Webhooks } from './webhook.ts';
+
+/** Raised when an old pod could misread a new config. It then keeps its policy until it is replaced. */
+export const CONFIG_FORMAT = 1;
+
+interface BaseConfig {
+  format: number;
+  name: string;
+  namespace: string;
+  auth?: Auth;
+}
+
+export interface ProxyConfig extends BaseConfig, Exposure, Pick<ServerSpec, 'audit' | 'http' | 'limits'> {
+  webhooks?: Webhooks;
+  /** With its URL, so that a pod which still talks to an earlier server never sends it these credentials. */
+  remote?: { url: string; headers?: Header[]; tls?: Tls };
+}
+
+export interface PublishedServer {
+  name: string;
+  url: string;
+  description?: string;
+}
+
+export interface RegistryConfig extends BaseConfig, Pick<RegistrySpec, 'sources' | 'filter' | 'syncInterval'> {
+  published?: PublishedServer[];
+  /** A change asks for a sync now. */
+  syncRequest?: string;
+}
+
+/** Where the server is. It is fixed for the life of a pod. */
+export type Target =
+  | { transport: 'stdio'; sessions: 'Shared' | 'Isolated'; socket: string }
+  | { transport: 'streamable-http' | 'sse'; url: string };
+
+interface BaseReport {
+  /** The digest of the config in force. */
+  config: string;
+  secretsRevision: string;
+  /** Why a newer config is not in force. */
+  configError?: string;
+}
+
+export interface ProxyReport extends BaseReport {
+  /** Why the server cannot be used. */
+  serverError?: string;
+  tools?: ToolsStatus;
+  unmatched: string[];
+  changedPins: string[];
+}
+
+export interface RegistryReport extends BaseReport {
+  /** False until every source has been tried under this config. */
+  synced: boolean;
+  total: number;
+  included: number;
+  sources: SourceStatus[];
+}
+
+/** Every Secret value that a config needs. */
+export function secretRefsOf(config: ProxyConfig | RegistryConfig): SecretRef[] {
+  const refs = [config.auth?.tokenSecretRef, config.auth?.oidc?.caSecretRef];
+  const addKeys = (name: string | undefined, ...keys: string[]) =>
+    name && refs.push(...keys.map((key) => ({ name, key })));
+  const addEndpoint = (headers: Header[] = [], tls?: Tls) => {
+    refs.push(...headers.map((header) => header.valueFrom?.secretKeyRef), tls?.caSecretRef);
+    addKeys(tls?.clientCertSecretName, 'tls.crt', 'tls.key');
+  };
+  if ('sources' in config) {
+    for (const source of config.sources) {
+      addEndpoint((source.http ?? source.api)?.headers, source.tls);
+      addKeys(source.git?.credentialsSecretName, 'username', 'password');
+    }
+  } else {
+    addEndpoint(config.remote?.headers, config.remote?.tls);
+    for (const webhook of [...(config.webhooks?.mutating ?? []), ...(config.webhooks?.validating ?? [])]) {
+      refs.push(webhook.hmacSecretRef);
+      addEndpoint([], webhook.tls);
+    }
+  }
+  return refs.filter((ref) => ref !== undefined);
+}

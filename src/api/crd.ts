@@ -1,0 +1,116 @@
+import { z } from 'zod';
+import { isRecord } from '../text/digest.ts';
+import { mcpRegistry } from './mcpregistry.ts';
+import { mcpServer } from './mcpserver.ts';
+import { GROUP, VERSION } from './names.ts';
+import { registryStatus, serverStatus } from './status.ts';
+
+const column = (name: string, type: string, jsonPath: string, priority = 0) => ({ name, type, jsonPath, priority });
+const READY = '.status.conditions[?(@.type=="Ready")]';
+
+export const KINDS = [
+  {
+    kind: 'MCPServer',
+    plural: 'mcpservers',
+    description: 'An MCP server behind a proxy that exposes only the approved tools.',
+    schema: mcpServer,
+    status: serverStatus,
+    columns: [
+      column('Exposed', 'integer', '.status.tools.exposed'),
+      column('Hidden', 'integer', '.status.tools.hidden'),
+    ],
+  },
+  {
+    kind: 'MCPRegistry',
+    plural: 'mcpregistries',
+    description: 'A filtered catalog of MCP servers, served as the MCP Registry API.',
+    schema: mcpRegistry,
+    status: registryStatus,
+    columns: [column('Included', 'integer', '.status.included'), column('Total', 'integer', '.status.total')],
+  },
+] as const;
+
+export function customResourceDefinition({
+  kind,
+  plural,
+  description,
+  schema,
+  status,
+  columns,
+}: (typeof KINDS)[number]) {
+  const properties = {
+    apiVersion: { type: 'string' },
+    kind: { type: 'string' },
+    metadata: { type: 'object' },
+    spec: openApiSchema(schema.shape.spec),
+    // Without a default, kstatus reads a resource that the operator has not yet seen as Current.
+    status: {
+      ...openApiSchema(status),
+      description: 'What the operator last saw.',
+      default: { observedGeneration: -1 },
+    },
+  };
+  return {
+    apiVersion: 'apiextensions.k8s.io/v1',
+    kind: 'CustomResourceDefinition',
+    metadata: { name: `${plural}.${GROUP}`, annotations: { 'helm.sh/resource-policy': 'keep' } },
+    spec: {
+      group: GROUP,
+      scope: 'Namespaced',
+      names: { kind, plural, singular: kind.toLowerCase(), categories: ['toolsieve'] },
+      versions: [
+        {
+          name: VERSION,
+          served: true,
+          storage: true,
+          additionalPrinterColumns: [
+            column('Ready', 'string', `${READY}.status`),
+            ...columns,
+            column('URL', 'string', '.status.url'),
+            column('Age', 'date', '.metadata.creationTimestamp'),
+            column('Message', 'string', `${READY}.message`, 1),
+          ],
+          subresources: {
+            status: {},
+            scale: {
+              specReplicasPath: '.spec.replicas',
+              statusReplicasPath: '.status.replicas',
+              labelSelectorPath: '.status.selector',
+            },
+          },
+          schema: { openAPIV3Schema: { type: 'object', description, required: ['spec'], properties } },
+        },
+      ],
+    },
+  };
+}
+
+export interface OpenApiSchema {
+  [keyword: string]: unknown;
+  type?: string;
+  description?: string;
+  properties?: Record<string, OpenApiSchema>;
+  additionalProperties?: OpenApiSchema | boolean;
+  items?: OpenApiSchema;
+}
+
+export function openApiSchema(schema: z.ZodType): OpenApiSchema {
+  return structural(z.toJSONSchema(schema, { target: 'openapi-3.0', io: 'input' }) as OpenApiSchema);
+}
+
+/** Rewrites what zod emits into the structural subset of OpenAPI that the API server accepts. */
+function structural(schema: OpenApiSchema): OpenApiSchema {
+  const { properties, additionalProperties, items, anyOf, ...rest } = schema;
+  if (rest.maximum === Number.MAX_SAFE_INTEGER) delete rest.maximum;
+  if (rest.minimum === Number.MIN_SAFE_INTEGER) delete rest.minimum;
+  if (anyOf) return { ...rest, 'x-kubernetes-int-or-string': true };
+  if (items) return { ...rest, items: structural(items) };
+  if (properties) {
+    const entries = Object.entries(properties).map(([name, child]) => [name, structural(child)] as const);
+    return { ...rest, properties: Object.fromEntries(entries) };
+  }
+  if (!isRecord(additionalProperties)) return rest;
+  return Object.keys(additionalProperties).length === 0
+    ? { ...rest, 'x-kubernetes-preserve-unknown-fields': true }
+    : { ...rest, additionalProperties: structural(additionalProperties) };
+}

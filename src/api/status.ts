@@ -1,0 +1,83 @@
+import { z } from 'zod';
+import { freeObject, stringMap } from './common.ts';
+
+const condition = z.object({
+  type: z.string(),
+  status: z.enum(['True', 'False', 'Unknown']),
+  reason: z.string(),
+  message: z.string(),
+  observedGeneration: z.int().optional(),
+  lastTransitionTime: z.string().meta({ format: 'date-time' }),
+});
+
+const common = {
+  observedGeneration: z.int().optional().describe('The generation that this status describes.'),
+  conditions: z
+    .array(condition)
+    .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
+    .optional()
+    .describe('Ready, Reconciling and Stalled follow kstatus.'),
+  url: z.string().optional().describe('The address inside the cluster.'),
+  replicas: z.int().optional().describe('Pods that exist.'),
+  readyReplicas: z.int().optional().describe('Pods that take traffic.'),
+  selector: z.string().optional().describe('The label selector of the pods, for autoscalers.'),
+  applied: stringMap.optional().describe('A fingerprint of each child as last applied, which shows hand edits.'),
+};
+
+const toolDecision = z.object({
+  name: z.string().describe("The server's own name for the tool."),
+  exposedAs: z.string().optional().describe('The name that clients see, if it differs.'),
+  exposed: z.boolean().describe('Whether clients can list and call it.'),
+  reason: z.string().describe('The rule that decided.'),
+});
+
+const entrypoint = z.object({
+  image: z.string().describe('The image that was looked up.'),
+  command: z.array(z.string()).describe('Its ENTRYPOINT.'),
+  args: z.array(z.string()).describe('Its CMD.'),
+});
+
+const resolvedEntry = z.object({
+  reference: z.string().describe('The registry, server and version that were asked for.'),
+  entry: freeObject.describe('The entry, as a server.json.'),
+});
+
+export const serverStatus = z.object({
+  ...common,
+  tools: z
+    .object({
+      exposed: z.int().describe('How many tools clients can use.'),
+      hidden: z.int().describe('How many tools are hidden.'),
+      decisions: z.array(toolDecision).describe('The first 500 decisions, by name, before any callers rule.'),
+    })
+    .optional()
+    .describe("The effective tool set, from a pod's own report."),
+  webhooks: z.array(z.string()).optional().describe('The chain in the order that it runs, as phase/name.'),
+  entrypoint: entrypoint.optional().describe('What a stdio image with no command runs.'),
+  resolved: resolvedEntry.optional().describe('The entry that fromRegistry last gave, kept through a registry outage.'),
+});
+
+const sourceStatus = z.object({
+  name: z.string().describe('The name of the source.'),
+  revision: z.string().optional().describe('The commit, or a hash of the content, last loaded.'),
+  lastSuccess: z.string().optional().describe('When it was last read whole.'),
+  error: z.string().optional().describe('Why the latest attempt failed. The last good entries are still served.'),
+  entries: z.int().describe('Entries loaded.'),
+  skipped: z.int().describe('Invalid entries left out.'),
+  skippedEntries: z.array(z.string()).optional().describe('The first 20 of those, each with its cause.'),
+});
+
+export const registryStatus = z.object({
+  ...common,
+  total: z.int().optional().describe('Entries in all sources.'),
+  included: z.int().optional().describe('Entries that pass the filter.'),
+  sources: z.array(sourceStatus).optional().describe('The state of each source.'),
+  lastHandledSyncRequest: z.string().optional().describe('The value of the sync annotation that was last acted on.'),
+});
+
+export type Condition = z.output<typeof condition>;
+export type ServerStatus = z.output<typeof serverStatus>;
+export type RegistryStatus = z.output<typeof registryStatus>;
+export type SourceStatus = z.output<typeof sourceStatus>;
+export type Entrypoint = z.output<typeof entrypoint>;
+export type ToolsStatus = NonNullable<ServerStatus['tools']>;

@@ -1,0 +1,138 @@
+// The one place that decides what is exposed. The proxy, status and the command line all call it.
+import { whyIncluded, whyLeftOut } from './patterns.ts';
+import type { CompiledFilter, ItemKind, Policy } from './policy.ts';
+import { claimsReadOnly, pinOf, type Tool } from './tool.ts';
+import { lenientReadings, uriReadings } from './uri.ts';
+
+export interface Decision {
+  exposed: boolean;
+  reason: string;
+}
+
+export interface ToolDecision extends Decision {
+  name: string;
+  /** The name that clients see, or would see. */
+  exposedAs: string;
+  groups: string[];
+  writes: boolean;
+}
+
+export const PIN_CHANGED = 'its definition no longer matches its pin';
+const MAX_NAME_LENGTH = 16_384;
+
+type Rule = (policy: Policy, tool: Tool) => string | undefined;
+
+const toolRules: Rule[] = [filteredOut, unpinned, displacedByRename];
+
+export function decideTool(policy: Policy, tool: Tool): ToolDecision {
+  const { name } = tool;
+  const facts = {
+    name,
+    exposedAs: policy.overrides.get(name)?.name || name,
+    groups: groupsOf(policy, 'tools', name),
+    writes: whyWrites(policy, tool) !== undefined,
+  };
+  for (const rule of toolRules) {
+    const reason = rule(policy, tool);
+    if (reason) return { ...facts, exposed: false, reason };
+  }
+  return { ...facts, exposed: true, reason: whyExposed(policy, 'tools', name) };
+}
+
+/** The server's own name for what a client calls `name`. After a rename the old name is unknown. */
+export function ownNameOf(policy: Policy, name: string): string | undefined {
+  return policy.renames.get(name) ?? (policy.overrides.get(name)?.name ? undefined : name);
+}
+
+export function decidePrompt(policy: Policy, name: string): Decision {
+  return decideByNames(policy, 'prompts', [name]);
+}
+
+export function decideResource(policy: Policy, uri: string): Decision {
+  const hasRules = policy.filters.some(
+    ({ groups, resources }) => groups.include ?? groups.exclude ?? resources.include ?? resources.exclude,
+  );
+  if (!hasRules) return { exposed: true, reason: whyExposed(policy, 'resources', uri) };
+  const readings = uri.length > MAX_NAME_LENGTH ? [uri] : uriReadings(uri);
+  if (!readings) return { exposed: false, reason: 'the URI is percent-encoded too many times over' };
+  const decision = decideByNames(policy, 'resources', readings);
+  if (!decision.exposed) return decision;
+
+  const excludesOnly = policy.filters.map((filter) => ({
+    ...filter,
+    groups: { exclude: filter.groups.exclude },
+    resources: { exclude: filter.resources.exclude },
+  }));
+  const lenient = decideByNames({ ...policy, filters: excludesOnly }, 'resources', [
+    ...new Set(lenientReadings(readings)),
+  ]);
+  return lenient.exposed ? decision : lenient;
+}
+
+/** Each of the names must pass. */
+function decideByNames(policy: Policy, kind: ItemKind, names: string[]): Decision {
+  for (const name of names) {
+    if (name.length > MAX_NAME_LENGTH) return { exposed: false, reason: `longer than ${MAX_NAME_LENGTH} characters` };
+    for (const filter of policy.filters) {
+      const reason = hiddenByName(policy, filter, kind, name);
+      if (reason) return { exposed: false, reason };
+    }
+  }
+  return { exposed: true, reason: whyExposed(policy, kind, names[0] ?? '') };
+}
+
+function filteredOut(policy: Policy, tool: Tool): string | undefined {
+  for (const filter of policy.filters) {
+    const reason = hiddenByName(policy, filter, 'tools', tool.name) ?? writesWhenReadOnly(policy, filter, tool);
+    if (reason) return reason;
+  }
+  return undefined;
+}
+
+function hiddenByName(policy: Policy, filter: CompiledFilter, kind: ItemKind, name: string): string | undefined {
+  return (
+    whyLeftOut(filter.groups, `${filter.field}.groups`, groupsOf(policy, kind, name)) ??
+    whyLeftOut(filter[kind], `${filter.field}.${kind}`, [name])
+  );
+}
+
+function writesWhenReadOnly(policy: Policy, filter: CompiledFilter, tool: Tool): string | undefined {
+  const writes = filter.readOnly ? whyWrites(policy, tool) : undefined;
+  return writes && `${filter.field}.readOnly, and ${writes}`;
+}
+
+function whyWrites({ classify }: Policy, tool: Tool): string | undefined {
+  const pattern = classify.write?.(tool.name);
+  if (pattern !== undefined) return `it matches "${pattern}" in classify.write`;
+  if (classify.read?.(tool.name) !== undefined || claimsReadOnly(tool)) return undefined;
+  return 'the server does not mark it read-only';
+}
+
+function unpinned({ pins }: Policy, tool: Tool): string | undefined {
+  if (!pins) return undefined;
+  if (!pins.has(tool.name)) return 'it has no pin';
+  return tool.ambiguous || pins.get(tool.name) !== pinOf(tool) ? PIN_CHANGED : undefined;
+}
+
+function displacedByRename(policy: Policy, { name }: Tool): string | undefined {
+  const taker = policy.overrides.get(name)?.name ? undefined : policy.renames.get(name);
+  return taker && `overrides gives its name to "${taker}"`;
+}
+
+function groupsOf(policy: Policy, kind: ItemKind, name: string): string[] {
+  return policy.groups.filter((group) => group[kind]?.(name) !== undefined).map((group) => group.name);
+}
+
+function whyExposed(policy: Policy, kind: ItemKind, name: string): string {
+  const isTool = kind === 'tools';
+  const reasons = policy.filters.flatMap((filter) => [
+    whyIncluded(filter.groups, `${filter.field}.groups`, groupsOf(policy, kind, name)),
+    whyIncluded(filter[kind], `${filter.field}.${kind}`, [name]),
+  ]);
+  if (isTool && policy.filters.some((filter) => filter.readOnly)) {
+    const pattern = policy.classify.read?.(name);
+    reasons.push(pattern === undefined ? 'the server marks it read-only' : `matches "${pattern}" in classify.read`);
+  }
+  if (isTool && policy.pins) reasons.push('matches its pin');
+  return reasons.filter(Boolean).join('; ') || 'no rule hides it';
+}

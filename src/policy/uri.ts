@@ -1,0 +1,60 @@
+const MAX_DECODINGS = 4;
+
+/**
+ * Every way that a server might read a URI: as sent, and at each step of decoding and tidying it.
+ * Undefined if it is encoded so many times over that the readings cannot be listed.
+ */
+export function uriReadings(uri: string): string[] | undefined {
+  const readings = new Set<string>();
+  let current = uri;
+  for (let round = 0; round <= MAX_DECODINGS; round++) {
+    readings.add(current).add(tidy(current));
+    const decoded = percentDecode(current);
+    if (decoded === current) return [...readings];
+    current = decoded;
+  }
+  return undefined;
+}
+
+/** The readings that only a lenient server has. They can exclude a URI, but an include list need not name them. */
+export function lenientReadings(readings: string[]): string[] {
+  return readings.flatMap((reading) => {
+    const parsed = URL.canParse(reading) ? [percentDecode(new URL(reading).href)] : [];
+    return [reading, ...parsed].flatMap((form) => {
+      const bare = tidy(
+        form
+          .replace(/[?#\0].*$/s, '')
+          .replace(/(?<=[^:/])\/{2,}/g, '/')
+          .replace(/^file:\/+/i, 'file:///'),
+      );
+      return [form, bare, bare.endsWith('/') ? bare.slice(0, -1) : `${bare}/`];
+    });
+  });
+}
+
+/** A malformed escape stays as it is, and does not shield the good ones beside it. */
+function percentDecode(text: string): string {
+  return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
+}
+
+function tidy(uri: string): string {
+  // URL parsers drop outer spaces and inner tabs and line breaks, and may read `\` as `/`.
+  const plain = uri
+    .trim()
+    .replace(/[\t\n\r]/g, '')
+    .replaceAll('\\', '/');
+  const [, scheme = '', authority = '', path = '', rest = ''] =
+    /^([a-z][-a-z0-9+.]*:)?(\/\/[^/?#]*)?([^?#]*)(.*)$/is.exec(plain) ?? [];
+  // The variables of a URI template keep their case.
+  const host = authority.replace(/\{[^{}]*\}|[A-Z]/g, (part) => (part.length > 1 ? part : part.toLowerCase()));
+  return scheme.toLowerCase() + host + removeDotSegments(path) + rest;
+}
+
+function removeDotSegments(path: string): string {
+  const kept: string[] = [];
+  for (const segment of path.split('/')) {
+    if (segment !== '.' && segment !== '..') kept.push(segment);
+    else if (segment === '..' && (kept.length > 1 || kept[0])) kept.pop();
+  }
+  return kept.join('/');
+}

@@ -1,0 +1,126 @@
+// The verdict on a resource. The operator and the command line share it; pods never load it.
+import type { z } from 'zod';
+import { mcpRegistry, type MCPRegistry } from '../api/mcpregistry.ts';
+import { mcpServer, type MCPServer } from '../api/mcpserver.ts';
+import { openApiSchema, type OpenApiSchema } from '../api/crd.ts';
+import { isRecord } from '../text/digest.ts';
+import { didYouMean } from '../text/nearest.ts';
+import { formatPath, registryProblems, serverProblems, type Path, type Problem } from './problems.ts';
+
+export type Resource = MCPServer | MCPRegistry;
+
+export interface Verdict<Value> {
+  /** With problems, this is what is left without the faulty fields: fit for further checks, never for serving. */
+  resource?: Value;
+  problems: Problem[];
+}
+
+export const validateServer = (document: unknown) => validate(mcpServer, document, ({ spec }) => serverProblems(spec));
+
+export const validateRegistry = (document: unknown) =>
+  validate(mcpRegistry, document, ({ spec }) => registryProblems(spec));
+
+function validate<Value>(
+  schema: z.ZodType<Value>,
+  document: unknown,
+  check: (value: Value) => Problem[],
+): Verdict<Value> {
+  const copy = withoutNulls(document);
+  const parsed = schema.safeParse(copy, { reportInput: true });
+  if (parsed.success) return { resource: parsed.data, problems: check(parsed.data) };
+
+  const shape = openApiSchema(schema);
+  const problems = parsed.error.issues.flatMap((issue) => describe(issue, shape));
+  // One run should name every mistake, so the faulty fields are set aside and the rest is checked.
+  let issues = parsed.error.issues;
+  for (let round = 0; round < 8; round++) {
+    for (const issue of issues) for (const { path } of describe(issue, shape)) setAside(copy, path);
+    const rest = schema.safeParse(copy);
+    if (rest.success) return { resource: rest.data, problems: [...problems, ...check(rest.data)] };
+    issues = rest.error.issues;
+  }
+  return { problems };
+}
+
+const FREE_FORM_FIELDS = new Set(['podTemplate', 'fixedArguments', 'annotations']);
+
+/** The API server drops a field that is null, as `include:` with nothing after it is. */
+function withoutNulls(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutNulls);
+  if (!isRecord(value)) return value;
+  const entries = Object.entries(value).filter(([, child]) => child !== null);
+  return Object.fromEntries(
+    entries.map(([key, child]) => [key, FREE_FORM_FIELDS.has(key) ? structuredClone(child) : withoutNulls(child)]),
+  );
+}
+
+function setAside(document: unknown, path: Path): void {
+  if (path.length === 1 && path[0] === 'spec' && isRecord(document) && isRecord(document.spec)) {
+    // The spec's own rules are about which server it names. Any server will do for checking its policy.
+    const { container: _container, fromRegistry: _fromRegistry, ...rest } = document.spec;
+    document.spec =
+      'sources' in rest ? { ...rest, publishServers: {} } : { ...rest, remote: { url: 'https://server.invalid' } };
+    return;
+  }
+  const parent = path
+    .slice(0, -1)
+    .reduce<unknown>((value, key) => (value as Record<string, unknown> | undefined)?.[key], document);
+  const key = path.at(-1);
+  if (Array.isArray(parent) && typeof key === 'number') {
+    // A blank entry keeps the later ones at their index. Where a blank will not do, the next round drops the item.
+    if (parent[key] === '') parent.splice(key, 1);
+    else parent[key] = '';
+  } else if (isRecord(parent) && key !== undefined) {
+    if (key in parent) delete parent[key];
+    else setAside(document, path.slice(0, -1));
+  }
+}
+
+function describe(issue: z.core.$ZodIssue, shape: OpenApiSchema): Problem[] {
+  const path = issue.path as Path;
+  switch (issue.code) {
+    case 'unrecognized_keys':
+      return issue.keys.map((key) => ({
+        path: [...path, key],
+        message: `unknown field.${suggestField(shape, path, key)}`,
+      }));
+    case 'invalid_value': {
+      const values = issue.values.map(String);
+      const hint = typeof issue.input === 'string' ? didYouMean(issue.input, values) : '';
+      return [{ path, message: `must be ${values.length > 1 ? 'one of ' : ''}${values.join(', ')}.${hint}` }];
+    }
+    case 'invalid_type':
+      return [{ path, message: describeType(issue.expected, issue.input) }];
+    case 'invalid_union':
+      return [{ path, message: 'must be a whole number or a string. Put it in quotes.' }];
+    default:
+      return [{ path, message: issue.message }];
+  }
+}
+
+const TYPE_NAMES: Record<string, string> = {
+  array: 'a list',
+  object: 'a map',
+  record: 'a map',
+  int: 'a whole number',
+  boolean: 'true or false',
+};
+
+function describeType(expected: string, input: unknown): string {
+  if (input === undefined) return 'is required';
+  const needsQuotes = expected === 'string' && (typeof input === 'number' || typeof input === 'boolean');
+  return `must be ${TYPE_NAMES[expected] ?? `a ${expected}`}${needsQuotes ? '. Put it in quotes.' : ''}`;
+}
+
+function suggestField(shape: OpenApiSchema, path: Path, key: string): string {
+  const here = path.reduce<OpenApiSchema | undefined>((schema, part) => {
+    const values = isRecord(schema?.additionalProperties) ? schema.additionalProperties : undefined;
+    return schema?.items ?? schema?.properties?.[part] ?? values;
+  }, shape);
+  const fields = Object.entries(here?.properties ?? {});
+  // A field that is spelt right is often just indented wrong.
+  const owner = fields.find(([, child]) => child.properties && Object.hasOwn(child.properties, key));
+  if (owner) return ` Did you mean ${formatPath([...path, owner[0], key])}?`;
+  const names = fields.map(([name]) => name);
+  return didYouMean(key, names) || ` The fields here are ${names.join(', ')}.`;
+}

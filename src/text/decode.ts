@@ -1,0 +1,22 @@
+import { UserError } from './errors.ts';
+
+/** Reads a file as people save it: UTF-8 or UTF-16, with or without a byte-order mark. */
+export function decodeText(bytes: Uint8Array): string {
+  const encoding = detectEncoding(bytes);
+  try {
+    // Joined files, and files saved twice, carry more than one mark.
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/^\uFEFF+/gm, '');
+  } catch {
+    const before = new TextDecoder(encoding).decode(bytes).split('\uFFFD', 1)[0] ?? '';
+    throw new UserError(`line ${before.split('\n').length} is not valid ${encoding.toUpperCase()}. Save it as UTF-8.`);
+  }
+}
+
+function detectEncoding([first, second, third, fourth]: Uint8Array): string {
+  if ((first === 0 && second === 0) || (third === 0 && fourth === 0)) {
+    throw new UserError('the text is UTF-32 or binary. Save it as UTF-8.');
+  }
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
+  return 'utf-8';
+}

@@ -1,0 +1,34 @@
+const MAX_COMPARED_LENGTH = 128;
+
+/** The candidate that takes the fewest edits to reach, ignoring case. */
+export function nearest(word: string, candidates: Iterable<string>): string | undefined {
+  let best: string | undefined;
+  let fewest = Infinity;
+  for (const candidate of candidates) {
+    const edits = editDistance(word, candidate);
+    if (edits < fewest) [best, fewest] = [candidate, edits];
+  }
+  return best;
+}
+
+/** ` Did you mean "x"?` when a candidate is close enough to be a slip, otherwise nothing. */
+export function didYouMean(word: string, candidates: Iterable<string>): string {
+  const best = nearest(word, candidates);
+  const isSlip = best !== undefined && editDistance(word, best) <= Math.max(2, word.length / 2);
+  return isSlip ? ` Did you mean ${JSON.stringify(best)}?` : '';
+}
+
+function editDistance(left: string, right: string): number {
+  const a = left.slice(0, MAX_COMPARED_LENGTH).toLowerCase();
+  const b = right.slice(0, MAX_COMPARED_LENGTH).toLowerCase();
+  let previous = Array.from({ length: b.length + 1 }, (_, column) => column);
+  for (let row = 0; row < a.length; row++) {
+    const current = [row + 1];
+    for (let column = 0; column < b.length; column++) {
+      const substitute = previous[column]! + (a[row] === b[column] ? 0 : 1);
+      current.push(Math.min(substitute, previous[column + 1]! + 1, current[column]! + 1));
+    }
+    previous = current;
+  }
+  return previous[b.length]!;
+}
