@@ -51,7 +51,12 @@ function leadingLiterals(piece: Atom[]): string[] {
   return piece.slice(0, end < 0 ? undefined : end).flatMap((atom) => ('literal' in atom ? [atom.literal] : []));
 }
 
-const PICOMATCH_OPTIONS = { dot: true, fastpaths: false, literalBrackets: false, strictSlashes: true };
+const PICOMATCH_OPTIONS: picomatch.PicomatchOptions = {
+  dot: true,
+  fastpaths: false,
+  literalBrackets: false,
+  strictSlashes: true,
+};
 const FIRST_STAND_IN = 0xe000;
 
 /** picomatch gives a meaning to much punctuation, so it sees a private-use stand-in for each of the user's characters. */
