@@ -1,0 +1,255 @@
+import assert from 'node:assert/strict';
+import { spawn, spawnSync } from 'node:child_process';
+import { randomBytes, randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buffer, text } from 'node:stream/consumers';
+import { after, before, describe, test, type TestContext } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const folder = mkdtempSync(join(tmpdir(), 'launcher-'));
+const launcher = join(folder, 'launcher');
+after(() => rmSync(folder, { recursive: true }));
+
+const run = (...args: string[]) => spawnSync(launcher, args, { encoding: 'utf8' });
+const exists = (pid: number) => existsSync(`/proc/${pid}`);
+
+function canLinkStatically(): boolean {
+  const args = ['-static', '-x', 'c', '-o', join(folder, 'probe'), '-'];
+  return process.platform === 'linux' && spawnSync('cc', args, { input: 'int main(void) { return 0; }' }).status === 0;
+}
+
+async function until(condition: () => boolean): Promise<void> {
+  const deadline = Date.now() + 15_000;
+  while (!condition()) {
+    assert.ok(Date.now() < deadline, `never true: ${condition.toString()}`);
+    await sleep(10);
+  }
+}
+
+async function serve(t: TestContext, command: string[], path = join(folder, randomUUID())) {
+  const child = spawn(launcher, ['serve', path, ...command], { stdio: ['ignore', 'ignore', 'pipe'] });
+  const exited = once(child, 'exit');
+  const peers: Socket[] = [];
+  let log = '';
+  child.stderr.on('data', (chunk: Buffer) => (log += chunk.toString()));
+  t.after(async () => {
+    for (const peer of peers) peer.destroy();
+    child.kill();
+    await exited;
+  });
+  // The file appears before the socket listens, and a stale one is there all along.
+  const listening = (line: string) => line.includes(' 00010000 ') && line.endsWith(path);
+  await until(() => readFileSync('/proc/net/unix', 'utf8').split('\n').some(listening));
+
+  function dial(): Socket {
+    const peer = connect(path);
+    peers.push(peer);
+    return peer;
+  }
+  return { child, exited, path, dial, log: () => log };
+}
+
+const serveScript = (t: TestContext, script: string) => serve(t, ['sh', '-c', script]);
+
+async function reply(peer: Socket): Promise<string> {
+  const chunks: unknown[] = await once(peer, 'data');
+  return String(chunks[0]).trim();
+}
+
+const skip = !canLinkStatically() && 'needs Linux and a cc that links statically';
+
+describe('the launcher', { skip, concurrency: true, timeout: 60_000 }, () => {
+  before(() => {
+    const source = join(import.meta.dirname, '../launcher/launcher.c');
+    const flags = ['-static', '-Os', '-Wall', '-Wextra', '-Werror'];
+    const { status, stderr } = spawnSync('cc', [...flags, '-o', launcher, source], { encoding: 'utf8' });
+    assert.equal(status, 0, stderr);
+  });
+
+  test('wrong usage exits 2', () => {
+    for (const args of [[], ['install'], ['serve', 'socket'], ['await-close', '80x'], ['await-close', '65536']]) {
+      const { status, stderr } = run(...args);
+      assert.equal(status, 2);
+      assert.match(stderr, /^usage: /);
+    }
+  });
+
+  test('install makes an executable copy, even over one that is running', async (t) => {
+    const copy = join(folder, 'copy');
+    assert.equal(run('install', copy).status, 0);
+    const running = spawn(copy, ['serve', join(folder, 'copy.sock'), 'cat']);
+    t.after(() => running.kill());
+    await once(running, 'spawn');
+    assert.equal(run('install', copy).status, 0);
+    assert.equal(statSync(copy).mode & 0o777, 0o755);
+    assert.ok(readFileSync(copy).equals(readFileSync(launcher)));
+  });
+
+  test('install says why it cannot write', () => {
+    const { status, stderr } = run('install', join(folder, 'absent/copy'));
+    assert.equal(status, 1);
+    assert.match(stderr, /^launcher: cannot write .*absent\/copy: No such file or directory\n$/);
+  });
+
+  test('a stale socket is replaced by one that any user can open', async (t) => {
+    const first = await serve(t, ['cat']);
+    first.child.kill('SIGKILL');
+    await first.exited;
+    const second = await serve(t, ['cat'], first.path);
+    assert.equal(statSync(second.path).mode & 0o777, 0o666);
+    assert.equal(await text(second.dial().end('again')), 'again');
+  });
+
+  test('a file that is not a socket is left alone', () => {
+    const path = join(folder, 'notes');
+    writeFileSync(path, 'keep');
+    assert.equal(run('serve', path, 'cat').status, 1);
+    assert.equal(readFileSync(path, 'utf8'), 'keep');
+  });
+
+  test('each connection gets a process that leads its own group', async (t) => {
+    const server = await serveScript(t, 'cut -d" " -f1,5 /proc/$$/stat; cat');
+    const replies = await Promise.all([reply(server.dial()), reply(server.dial())]);
+    for (const ids of replies) assert.match(ids, /^(\d+) \1$/);
+    assert.notEqual(replies[0], replies[1]);
+  });
+
+  test('the command has pipes for stdin and stdout, and shares stderr', async (t) => {
+    const server = await serveScript(t, 'cat /dev/stdin >/dev/stdout; echo logged >&2');
+    assert.equal(await text(server.dial().end('piped')), 'piped');
+    await until(() => server.log() === 'logged\n');
+  });
+
+  test('large data flows both ways at once', async (t) => {
+    const server = await serve(t, ['cat']);
+    const sent = randomBytes(16 << 20);
+    const peer = server.dial();
+    peer.write(sent, () => peer.end());
+    assert.ok((await buffer(peer)).equals(sent));
+  });
+
+  test('a peer that does not read holds up no other', async (t) => {
+    const server = await serve(t, ['cat']);
+    server.dial().write(Buffer.alloc(4 << 20));
+    await sleep(100);
+    assert.equal(await text(server.dial().end('through')), 'through');
+  });
+
+  test('a slow peer gets all the output of a command that has exited', async (t) => {
+    const server = await serve(t, ['head', '-c', '300000', '/dev/zero']);
+    const peer = server.dial();
+    peer.write(Buffer.alloc(100_000));
+    await sleep(300);
+    assert.equal((await buffer(peer)).length, 300_000);
+  });
+
+  test('the connection ends when the command closes stdout', async (t) => {
+    const server = await serveScript(t, 'echo last; exec sleep 600 >&-');
+    assert.equal(await text(server.dial()), 'last\n');
+  });
+
+  test('the connection ends when the command exits, and what it left behind is stopped', async (t) => {
+    const server = await serveScript(t, 'sleep 600 & echo $!');
+    const orphan = Number(await text(server.dial()));
+    assert.ok(orphan > 0);
+    await until(() => !exists(orphan));
+  });
+
+  test('when the peer closes, the command gets end of input, then SIGTERM, then SIGKILL', async (t) => {
+    const server = await serveScript(
+      t,
+      'trap "echo term >&2" TERM; echo $$; cat; echo eof >&2; while :; do sleep 600 & wait; done',
+    );
+    const peer = server.dial();
+    const pid = Number(await reply(peer));
+    const closed = performance.now();
+    peer.destroy();
+    await until(() => server.log() === 'eof\nterm\n');
+    assert.ok(performance.now() - closed > 1900);
+    await until(() => !exists(pid));
+    assert.ok(performance.now() - closed > 3900);
+  });
+
+  test('a command that never reads is stopped when the peer closes', async (t) => {
+    const server = await serveScript(t, 'echo $$; exec sleep 600');
+    const peer = server.dial();
+    const pid = Number(await reply(peer));
+    peer.write(Buffer.alloc(4 << 20));
+    await sleep(100);
+    peer.destroy();
+    await until(() => !exists(pid));
+  });
+
+  for (const [name, command, line] of [
+    ['a missing command', ['no-such-server'], 'cannot run no-such-server: No such file or directory'],
+    ['a non-zero exit', ['sh', '-c', 'exit 3'], 'sh exited with status 3'],
+    ['a killed command', ['sh', '-c', 'kill -9 $$'], 'sh was ended by signal 9 (Killed)'],
+  ] as const) {
+    test(`${name} gives one line, and the next connection is served`, async (t) => {
+      const server = await serve(t, [...command]);
+      for (const count of [1, 2]) {
+        assert.equal(await text(server.dial()), '');
+        await until(() => server.log() === `launcher: ${line}\n`.repeat(count));
+      }
+    });
+  }
+
+  test('orphans are adopted and reaped', async (t) => {
+    const server = await serveScript(t, 'echo $(sleep 600 >/dev/null & echo $!); cat');
+    const orphan = Number(await reply(server.dial()));
+    assert.match(readFileSync(`/proc/${orphan}/status`, 'utf8'), new RegExp(`^PPid:\\s+${server.child.pid}$`, 'm'));
+    process.kill(orphan);
+    await until(() => !exists(orphan));
+  });
+
+  test('finished connections leave no descriptors behind', async (t) => {
+    const server = await serve(t, ['cat']);
+    const descriptors = () => readdirSync(`/proc/${server.child.pid}/fd`).length;
+    const idle = descriptors();
+    await Promise.all(Array.from({ length: 20 }, () => text(server.dial().end('x'))));
+    await until(() => descriptors() === idle);
+  });
+
+  test('SIGHUP is passed on, and serving continues', async (t) => {
+    const server = await serveScript(t, 'trap "echo hup" HUP; echo ready; while :; do sleep 0.1; done');
+    const peer = server.dial();
+    await reply(peer);
+    server.child.kill('SIGHUP');
+    assert.equal(await reply(peer), 'hup');
+    assert.equal(await reply(server.dial()), 'ready');
+  });
+
+  for (const signal of ['SIGTERM', 'SIGINT'] as const) {
+    test(`${signal} is passed on, and the launcher exits after the command's last words`, async (t) => {
+      const server = await serveScript(
+        t,
+        'trap "sleep 0.2; echo bye; exit" TERM INT; echo ready; while :; do sleep 0.1; done',
+      );
+      const peer = server.dial();
+      await reply(peer);
+      server.child.kill(signal);
+      assert.equal(await text(peer), 'bye\n');
+      assert.deepEqual(await server.exited, [0, null]);
+    });
+  }
+
+  test('await-close returns only once the port refuses', async (t) => {
+    let probes = 0;
+    const proxy = createServer((socket) => {
+      probes++;
+      socket.destroy();
+    }).listen(0, '127.0.0.1');
+    t.after(() => proxy.close());
+    await once(proxy, 'listening');
+    const hook = spawn(launcher, ['await-close', String((proxy.address() as AddressInfo).port)]);
+    const exited = once(hook, 'exit');
+    await until(() => probes >= 3);
+    assert.equal(hook.exitCode, null);
+    proxy.close();
+    assert.deepEqual(await exited, [0, null]);
+  });
+});
