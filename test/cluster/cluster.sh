@@ -92,6 +92,13 @@ run_inside() {
   exec nsenter --target "$pid" --net --mount --pid --uts --ipc --cgroup env --chdir="$PWD" "$@"
 }
 
+start() {
+  local was_away=false
+  is_running kube-apiserver || was_away=true
+  start_components "$@"
+  if $was_away && is_running kube-apiserver; then reconnect_api_clients; fi
+}
+
 load_images() {
   local image
   is_running registry || die "cluster $TOOLSIEVE_CLUSTER has no node. Run: $0 up"
@@ -122,7 +129,7 @@ images,0 | start,[1-9]* | stop,1)
   is_inside || run_inside "$here/cluster.sh" "$action" "$@"
   case $action in
   images) load_images ;;
-  start) start_components "$@" ;;
+  start) start "$@" ;;
   stop) stop_component "$1" ;;
   esac
   ;;

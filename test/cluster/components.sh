@@ -104,3 +104,14 @@ stop_component() {
   wait_for "$1 to stop" has_stopped "$1"
   rm "/run/$1.pid"
 }
+
+# After an outage these back off for up to a minute, and no pod starts meanwhile. Restarting them leaves pods running.
+reconnect_api_clients() {
+  local name stopped=()
+  for name in kube-controller-manager kube-scheduler kubelet kube-proxy; do
+    is_running "$name" || continue
+    stop_component "$name"
+    stopped+=("$name")
+  done
+  start_components "${stopped[@]}"
+}

@@ -44,7 +44,7 @@ build_dockerfile() {
 mkdir -p "$work"
 
 assemble base scratch node_modules/node/package.json
-assemble compiler scratch ''
+assemble compiler scratch launcher
 assemble pause scratch '' --entrypoint '["/pause"]' --user 65535:65535
 assemble static scratch '' --entrypoint '["/server"]'
 assemble packages base package-lock.json

@@ -35,7 +35,7 @@ fill_base() {
   add_programs sh cat chmod cp date echo env false grep head id kill ln ls mkdir mv printenv rm sleep tail test touch true wc
 }
 
-# Stands in for the gcc image, with just enough to link a static C program.
+# Stands in for the gcc image, with just enough to compile the launcher.
 fill_compiler() {
   local name
   add_skeleton
@@ -43,9 +43,7 @@ fill_compiler() {
   for name in liblto_plugin.so crt1.o crti.o crtn.o crtbeginT.o crtend.o libc.a libgcc.a libgcc_eh.a; do
     add_files "$(cc -print-file-name="$name")"
   done
-  cp -r --parents "$(cc -print-file-name=include)" "$root"
-  dpkg-query --listfiles libc6-dev linux-libc-dev | sed -n 's|^/\(usr/include/\)|\1|p' |
-    tar -cC / --no-recursion --dereference --files-from=- | tar -xC "$root"
+  add_files $(cc -Os -M launcher/launcher.c | tr ' ' '\n' | grep ^/ | sort -u)
 }
 
 fill_packages() {
