@@ -1,0 +1,86 @@
+// One item of any format, checked and brought to one shape.
+import type { z } from 'zod';
+import { formatPath, type Path } from '../../policy/problems.ts';
+import { isRecord } from '../../text/digest.ts';
+import { LIMITS } from '../limits.ts';
+import { OFFICIAL_META, PUBLISHER_META, serverJson, type ServerJson } from '../server-json.ts';
+import { legacyEntry, serverFromLegacy } from './legacy.ts';
+
+export type Status = 'active' | 'deprecated' | 'deleted';
+
+export interface ParsedEntry {
+  /** What filters match. It differs from `server.name` only for a legacy entry. */
+  name: string;
+  server: ServerJson;
+  /** The `_meta` that an API puts beside the server. */
+  meta: Record<string, unknown>;
+  tags: string[];
+  status: Status;
+  claimsLatest: boolean;
+  publishedAt?: number;
+  updatedAt?: number;
+}
+
+const RETIRED = 'has the retired shape with version_detail. Use a catalog in the current server.json format';
+
+/** Returns the entry, or why it is invalid. */
+export function parseEntry(item: unknown, source: string, legacyKey?: string): ParsedEntry | string {
+  if (!isRecord(item)) return 'not an object';
+  if (isDeeperThan(LIMITS.entryDepth, item)) return `nested more than ${LIMITS.entryDepth} levels deep`;
+  if (legacyKey === undefined) {
+    return isRecord(item.server) ? check(item.server, isRecord(item._meta) ? item._meta : {}) : check(item, {});
+  }
+  const legacy = legacyEntry.safeParse(item);
+  return legacy.success ? check(serverFromLegacy(legacyKey, legacy.data, source), {}, legacyKey) : why(legacy.error);
+}
+
+/** The name and version that an item claims, valid or not. */
+export function identityOf(item: unknown): { name?: string; version?: string } {
+  const server = isRecord(item) && isRecord(item.server) ? item.server : item;
+  const textAt = (field: string) => (isRecord(server) && typeof server[field] === 'string' ? server[field] : undefined);
+  return { name: textAt('name'), version: textAt('version') };
+}
+
+function check(value: Record<string, unknown>, meta: Record<string, unknown>, name?: string): ParsedEntry | string {
+  // The official registry serves an empty repository for entries that have none, which its own schema forbids.
+  if (isRecord(value.repository) && !value.repository.url) value = { ...value, repository: undefined };
+  const checked = serverJson.safeParse(value);
+  if (!checked.success) return 'version_detail' in value ? RETIRED : why(checked.error);
+  // Not `checked.data`, which has lost the fields that the schema does not name.
+  const server = value as ServerJson;
+  const details = publisherDetails(server);
+  const official = [meta, value._meta].map((each) => isRecord(each) && each[OFFICIAL_META]).find(isRecord) ?? {};
+  return {
+    name: name ?? server.name,
+    server,
+    meta: { ...meta, [OFFICIAL_META]: official },
+    tags: [...new Set(details.flatMap(({ tags }) => tags).filter((tag) => typeof tag === 'string'))],
+    status: statusOf([official.status, value.status, ...details.map(({ status }) => status)]),
+    claimsLatest: official.isLatest === true,
+    publishedAt: timeOf(official.publishedAt),
+    updatedAt: timeOf(official.updatedAt),
+  };
+}
+
+/** Publishers nest their data by namespace, then by image or URL. */
+function publisherDetails(server: ServerJson): Record<string, unknown>[] {
+  const recordsIn = (parent: object) => Object.values(parent).filter(isRecord);
+  return recordsIn(server._meta?.[PUBLISHER_META] ?? {}).flatMap(recordsIn);
+}
+
+function statusOf(claims: unknown[]): Status {
+  const words = claims.map((claim) => typeof claim === 'string' && claim.toLowerCase());
+  return (['deleted', 'deprecated'] as const).find((status) => words.includes(status)) ?? 'active';
+}
+
+const timeOf = (value: unknown) => (typeof value === 'string' && Date.parse(value)) || undefined;
+
+function why({ issues: [issue] }: z.ZodError): string {
+  const message = issue?.message.replace(/^Invalid input: /, '').replace(/.*received undefined$/, 'missing');
+  return [formatPath((issue?.path ?? []) as Path), message].filter(Boolean).join(': ');
+}
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((child) => isDeeperThan(levels - 1, child));
+}

@@ -1,0 +1,56 @@
+const MIB = 1024 * 1024;
+const SECOND = 1000;
+const MINUTE = 60 * SECOND;
+
+/** Every bound on what a source or a client can make the registry do. */
+export const LIMITS = {
+  /** In one source, counting each version and each invalid entry. */
+  entries: 1_000_000,
+  /** One entry as JSON text. A larger or deeper one is skipped. */
+  entryLength: MIB,
+  entryDepth: 64,
+  /** One JSON file, or all the pages of one sync, after decompression. */
+  sourceBytes: 4096 * MIB,
+  /** YAML cannot be read an entry at a time, and its parser needs some fifty times the size of the text. */
+  yamlBytes: 4 * MIB,
+  apiPages: 100_000,
+  apiPageBytes: 16 * MIB,
+  cursorLength: 4096,
+  /** One commit as it is downloaded, one file of it, and all its files. All this is held in memory. */
+  gitDownloadBytes: 32 * MIB,
+  gitFileBytes: 64 * MIB,
+  gitUnpackedBytes: 256 * MIB,
+  gitObjects: 100_000,
+  redirects: 5,
+
+  /** To connect, for the headers of a reply, and between two pieces of its body. */
+  silenceMs: 30 * SECOND,
+  syncMs: 30 * MINUTE,
+  /** Tries of one API page within a sync. A longer Retry-After ends the sync and delays the next. */
+  pageTries: 4,
+  firstPageRetryMs: 250,
+  longestPageRetryMs: 30 * SECOND,
+  firstSyncRetryMs: 5 * SECOND,
+  longestSyncRetryMs: 5 * MINUTE,
+  longestRetryAfterMs: 60 * MINUTE,
+  /** Only a full read shows that an API has dropped an entry without marking it deleted. */
+  incrementalSyncs: 9,
+
+  /** What status and errors quote. */
+  namedSkips: 20,
+  messageLength: 500,
+  suggestionCandidates: 2000,
+
+  /** What we serve. A page ends early once it passes `replyBytes`. */
+  urlLength: 4096,
+  defaultRows: 30,
+  rows: 100,
+  replyBytes: 4 * MIB,
+  pageEntries: 48,
+  pageTags: 20,
+  searchTerms: 10,
+};
+
+export type Limits = typeof LIMITS;
+
+export const sizeText = (bytes: number) => (bytes % MIB === 0 ? `${bytes / MIB} MiB` : `${bytes} bytes`);

@@ -1,0 +1,160 @@
+// What one source held at one moment. It is built apart from what is served, and swapped in whole.
+import { createHash } from 'node:crypto';
+import { UserError } from '../text/errors.ts';
+import { printable, truncate } from '../text/printable.ts';
+import { identityOf, parseEntry, type ParsedEntry } from './formats/entry.ts';
+import { LIMITS, sizeText, type Limits } from './limits.ts';
+import { TextPacker, unpack, type PackedText } from './packed-text.ts';
+import type { ServerJson } from './server-json.ts';
+
+/** One version of an entry: what filters and searches need, and the rest packed. */
+export interface Row extends Omit<ParsedEntry, 'server' | 'meta'>, PackedText {
+  servedName: string;
+  version: string;
+  title?: string;
+  description: string;
+  fingerprint: number;
+}
+
+export interface Snapshot {
+  /** A hash of the rows. */
+  revision: string;
+  /** For a git source, which status shows in place of the hash. */
+  commit?: string;
+  /** By served name, then version. */
+  rows: Row[];
+  /** How many names the rows have. */
+  entries: number;
+  /** Each invalid item, with its cause for the first few. */
+  skipped: Map<number, string | undefined>;
+  /** What the source's reader needs to ask for changes only. */
+  checkpoint?: Checkpoint;
+}
+
+export interface Checkpoint {
+  /** An ETag, or the revision of another toolsieve registry. */
+  validator?: string;
+  updatedSince?: number;
+  incrementalSyncs?: number;
+}
+
+export function textsOf(row: Row): { meta: string; server: string } {
+  const [meta = '', server = ''] = unpack(row).split('\n');
+  return { meta, server };
+}
+
+export const serverOf = (row: Row) => JSON.parse(textsOf(row).server) as ServerJson;
+
+export const namedSkips = (skipped: Snapshot['skipped']) => [...skipped.values()].filter((text) => text !== undefined);
+
+type RowKey = Pick<Row, 'servedName' | 'version'>;
+
+const compareText = (a: string, b: string) => (a < b ? -1 : a > b ? 1 : 0);
+
+export const compareRows = (a: RowKey, b: RowKey) =>
+  compareText(a.servedName, b.servedName) || compareText(a.version, b.version);
+
+const keyOf = (name: string, version: string) => `${name} ${version}`;
+
+/** 48 bits of a hash: a number takes far less memory than its text. */
+const fingerprintOf = (text: string) => createHash('sha256').update(text).digest().readUIntBE(0, 6);
+
+export interface BuilderOptions {
+  source: string;
+  limits: Limits;
+  /** An earlier snapshot that the items update. */
+  base?: Snapshot;
+  /** An API may repeat an item that changes while its pages are read. In a file, a repeat is a mistake. */
+  laterWins?: boolean;
+  onProgress?: (entries: number) => void;
+}
+
+export class SnapshotBuilder {
+  private readonly options: BuilderOptions;
+  private readonly rows: Map<string, Row>;
+  private readonly skipped: Snapshot['skipped'];
+  private readonly packer = new TextPacker();
+  private readonly sharedTags = new Map<string, string>();
+  private position = 0;
+
+  constructor(options: BuilderOptions) {
+    this.options = options;
+    this.rows = new Map(options.base?.rows.map((row) => [keyOf(row.servedName, row.version), row]));
+    this.skipped = new Map(options.base?.skipped);
+  }
+
+  add(item: unknown, legacyKey?: string): void {
+    const identity = legacyKey === undefined ? identityOf(item) : { name: legacyKey };
+    const entry = parseEntry(item, this.options.source, legacyKey);
+    if (typeof entry === 'string') return this.skip(identity, entry);
+    const text = `${JSON.stringify(entry.meta)}\n${JSON.stringify(entry.server)}`;
+    if (text.length > LIMITS.entryLength) return this.skip(identity, `larger than ${sizeText(LIMITS.entryLength)}`);
+    const key = keyOf(entry.server.name, entry.server.version);
+    if (!this.options.laterWins && this.rows.has(key)) return this.skip(identity, 'repeats an earlier entry');
+    if (this.options.laterWins && this.skipped.size > 0) this.skipped.delete(fingerprintOf(key));
+    this.rows.set(key, this.rowOf(entry, text));
+    this.count();
+  }
+
+  skip({ name, version = '' }: { name?: string; version?: string }, cause: string): void {
+    this.count();
+    const key = name && this.options.laterWins ? keyOf(name, version) : undefined;
+    // An update that cannot be read may be a deletion, so the earlier copy goes.
+    if (key) this.rows.delete(key);
+    const label = truncate(name ? `${name} ${version}`.trim() : `entry ${this.position}`, 220);
+    const isNamed = this.skipped.size < LIMITS.namedSkips;
+    const id = key ? fingerprintOf(key) : -this.position;
+    if (this.skipped.has(id)) return;
+    this.skipped.set(id, isNamed ? printable(truncate(`${label}: ${cause}`, LIMITS.messageLength)) : undefined);
+  }
+
+  /** Refuses a source that holds only invalid items: it is in some other format, not empty. */
+  finish(): Snapshot {
+    if (this.rows.size === 0 && this.skipped.size > 0) {
+      throw new UserError(`no entry is valid (${this.skipped.size} found). ${namedSkips(this.skipped)[0] ?? ''}`);
+    }
+    return this.finishEvenIfEmpty();
+  }
+
+  finishEvenIfEmpty(): Snapshot {
+    this.packer.flush();
+    const rows = [...this.rows.values()].sort(compareRows);
+    const entries = rows.filter((row, index) => row.servedName !== rows[index - 1]?.servedName).length;
+    this.options.onProgress?.(this.position);
+    return { revision: revisionOf(rows), rows, entries, skipped: this.skipped };
+  }
+
+  private count(): void {
+    const { limits, onProgress } = this.options;
+    if (Math.max(++this.position, this.rows.size) > limits.entries) {
+      throw new UserError(`the source has more than ${limits.entries} entries`);
+    }
+    if (this.position % 1000 === 0) onProgress?.(this.position);
+  }
+
+  private rowOf({ name, server, tags, status, claimsLatest, publishedAt, updatedAt }: ParsedEntry, text: string): Row {
+    const { block, start, end } = this.packer.pack(text);
+    return {
+      name,
+      servedName: server.name,
+      version: server.version,
+      title: server.title,
+      description: server.description,
+      tags: tags.map((tag) => this.sharedTags.get(tag) ?? (this.sharedTags.set(tag, tag) && tag)),
+      status,
+      claimsLatest,
+      publishedAt,
+      updatedAt,
+      fingerprint: fingerprintOf(text),
+      block,
+      start,
+      end,
+    };
+  }
+}
+
+/** A hash of the content, so equal catalogs agree whatever their encoding, order or replica. */
+export function revisionOf(rows: Row[]): string {
+  const fingerprints = Float64Array.from(rows, ({ fingerprint }) => fingerprint);
+  return createHash('sha256').update(fingerprints).digest('hex').slice(0, 16);
+}

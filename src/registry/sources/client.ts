@@ -1,0 +1,146 @@
+// The HTTP client of one sync: deadlines, redirects, gzip, and errors that hold no credential.
+import { STATUS_CODES } from 'node:http';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { Agent, request, type Dispatcher } from 'undici';
+import { codeOf, messageOf, UserError } from '../../text/errors.ts';
+import { urlWithoutSecrets } from '../../text/printable.ts';
+import { sizeText, type Limits } from '../limits.ts';
+import type { Access } from './access.ts';
+
+/** A failure that may be over in a moment. */
+export class TransientError extends UserError {
+  readonly retryAfterMs: number;
+
+  constructor(message: string, retryAfterMs = 0) {
+    super(message);
+    this.retryAfterMs = retryAfterMs;
+  }
+}
+
+export interface Reply {
+  /** After redirects. */
+  url: URL;
+  /** Only for a request with If-None-Match. */
+  notModified: boolean;
+  header(name: string): string | undefined;
+  body: AsyncIterable<Uint8Array>;
+}
+
+interface Sending {
+  headers?: Record<string, string>;
+  /** Makes it a POST. */
+  body?: Uint8Array;
+}
+
+const REDIRECTS = [301, 302, 303, 307, 308];
+const TRANSIENT_STATUSES = [429, 500, 502, 503, 504];
+
+export class SourceClient {
+  private readonly origin: string;
+  private readonly access: Access;
+  private readonly limits: Limits;
+  private readonly signal: AbortSignal;
+  private readonly ownAgent: Agent;
+  /** For other origins: it has no client certificate. */
+  private readonly anonymousAgent: Agent;
+
+  constructor(url: string, access: Access, limits: Limits, signal: AbortSignal) {
+    this.origin = new URL(url).origin;
+    this.access = access;
+    this.limits = limits;
+    this.signal = signal;
+    const timeout = limits.silenceMs;
+    const agentWith = (tls: Access['tls']) =>
+      new Agent({ connect: { ...tls, timeout }, headersTimeout: timeout, bodyTimeout: timeout });
+    this.ownAgent = agentWith(access.tls);
+    this.anonymousAgent = agentWith({ ca: access.tls.ca });
+  }
+
+  async send(first: URL, sending: Sending = {}): Promise<Reply> {
+    let url = first;
+    let isOwn = true;
+    for (let redirects = 0; redirects <= this.limits.redirects; redirects++) {
+      // Once another origin has chosen the address, even a way back gets no credentials.
+      isOwn &&= url.origin === this.origin;
+      const { statusCode, headers, body } = await this.sendOnce(url, sending, isOwn);
+      const header = (name: string) => [headers[name]].flat()[0];
+      if (statusCode === 200) return { url, notModified: false, header, body: this.read(url, body, header) };
+      body.on('error', () => {}).destroy();
+      if (statusCode === 304 && sending.headers?.['if-none-match']) return { url, notModified: true, header, body };
+      const location = header('location');
+      if (!REDIRECTS.includes(statusCode) || !location) throw statusError(url, statusCode, header('retry-after'));
+      url = redirectTarget(url, location);
+    }
+    throw new UserError(`${urlWithoutSecrets(first.href)} redirects more than ${this.limits.redirects} times`);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.ownAgent.destroy(), this.anonymousAgent.destroy()]);
+  }
+
+  private async sendOnce(url: URL, { headers, body }: Sending, isOwn: boolean) {
+    try {
+      return await request(url, {
+        method: body ? 'POST' : 'GET',
+        headers: {
+          'user-agent': 'toolsieve',
+          'accept-encoding': 'gzip',
+          ...headers,
+          ...(isOwn && this.access.headers),
+        },
+        body,
+        dispatcher: isOwn ? this.ownAgent : this.anonymousAgent,
+        signal: this.signal,
+      });
+    } catch (error) {
+      throw this.networkError(url, error);
+    }
+  }
+
+  private async *read(url: URL, body: Dispatcher.ResponseData['body'], header: Reply['header']) {
+    try {
+      const isGzip = header('content-encoding')?.toLowerCase() === 'gzip';
+      yield* (isGzip ? pipeline(body, createGunzip(), () => {}) : body) as AsyncIterable<Uint8Array>;
+    } catch (error) {
+      throw this.networkError(url, error);
+    }
+  }
+
+  private networkError(url: URL, error: unknown): UserError {
+    const place = urlWithoutSecrets(url.href);
+    const code = codeOf(error) ?? '';
+    if (/^UND_ERR_\w+_TIMEOUT$/.test(code)) {
+      return new UserError(`${place} timed out: it sent nothing for ${this.limits.silenceMs / 1000}s`);
+    }
+    if (['UND_ERR_SOCKET', 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH', 'ECONNRESET', 'Z_BUF_ERROR'].includes(code)) {
+      return new TransientError(`${place} broke off before the end of its reply`);
+    }
+    return new UserError(`${place}: ${messageOf(error)}`);
+  }
+}
+
+export async function readWhole({ body }: Reply, maxBytes: number, what: string): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of body) {
+    size += chunk.length;
+    if (size > maxBytes) throw new UserError(`${what} is larger than ${sizeText(maxBytes)}`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+function redirectTarget(from: URL, location: string): URL {
+  const to = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
+  if (to && (to.protocol === 'https:' || to.protocol === from.protocol)) return to;
+  throw new UserError(`${urlWithoutSecrets(from.href)} redirects to an address that is not HTTPS`);
+}
+
+function statusError(url: URL, status: number, retryAfter = ''): UserError {
+  const hint = status === 401 || status === 403 ? '. Check the credentials.' : '';
+  const message = `${urlWithoutSecrets(url.href)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trim() + hint;
+  if (!TRANSIENT_STATUSES.includes(status)) return new UserError(message);
+  const waitMs = /^\d+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now();
+  return new TransientError(message, waitMs > 0 ? waitMs : 0);
+}
