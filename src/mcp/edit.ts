@@ -1,0 +1,59 @@
+import type { JsonNode } from './json.ts';
+
+/** Replaces a range of a message's bytes. Edits of one message never overlap. */
+export interface Edit {
+  start: number;
+  end: number;
+  json: string | Buffer;
+}
+
+export function replace(node: JsonNode, json: string | Buffer): Edit {
+  return { start: node.start, end: node.end, json };
+}
+
+/** Sets members of an object, each given as JSON text. Use it once for each object. */
+export function setMembers(object: JsonNode, members: Record<string, string>): Edit[] {
+  const edits: Edit[] = [];
+  const added: string[] = [];
+  for (const [key, json] of Object.entries(members)) {
+    const member = object.member(key);
+    if (member) edits.push(replace(member, json));
+    else added.push(`${JSON.stringify(key)}:${json}`);
+  }
+  if (added.length === 0) return edits;
+  const json = (object.children.length > 0 ? ',' : '') + added.join(',');
+  return [...edits, { start: object.end - 1, end: object.end - 1, json }];
+}
+
+const [OPEN, COMMA, CLOSE] = [Buffer.from('['), Buffer.from(','), Buffer.from(']')];
+
+export function jsonArray(items: Buffer[]): Buffer {
+  return Buffer.concat([OPEN, ...items.flatMap((item, index) => (index > 0 ? [COMMA, item] : [item])), CLOSE]);
+}
+
+/** The edited value as pieces. What is unchanged is not copied. */
+export function applyEdits(node: JsonNode, edits: Edit[]): Buffer[] {
+  const pieces: Buffer[] = [];
+  let at = node.start;
+  for (const { start, end, json } of edits.length > 1 ? edits.toSorted((a, b) => a.start - b.start) : edits) {
+    pieces.push(node.bytes.subarray(at, start), typeof json === 'string' ? Buffer.from(json) : json);
+    at = end;
+  }
+  pieces.push(at === 0 && node.end === node.bytes.length ? node.bytes : node.bytes.subarray(at, node.end));
+  return pieces;
+}
+
+export function join(pieces: Buffer[]): Buffer {
+  return pieces.length === 1 ? pieces[0]! : Buffer.concat(pieces);
+}
+
+/**
+ * In valid JSON a line break is only ever white space. Left in, it would let one message pose as several on a
+ * line-based transport.
+ */
+export function onOneLine(json: Buffer): Buffer {
+  if (!json.includes(0x0a) && !json.includes(0x0d)) return json;
+  const flat = Buffer.from(json);
+  for (let at = 0; at < flat.length; at++) if (flat[at] === 0x0a || flat[at] === 0x0d) flat[at] = 0x20;
+  return flat;
+}

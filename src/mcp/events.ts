@@ -1,0 +1,82 @@
+// Server-sent events, read and written as bytes.
+import { onOneLine } from './edit.ts';
+import { LineReader } from './lines.ts';
+
+export interface EventFields {
+  event?: string;
+  id?: string;
+  retry?: string;
+}
+
+export interface EventHandler {
+  /** `data` is undefined if the event has no data line. */
+  event(data: Buffer | undefined, fields: EventFields): void;
+  comment(): void;
+  tooLong(): void;
+}
+
+const MAX_FIELD_BYTES = 8192;
+const MAX_DATA_LINES = 1_000_000;
+const NEWLINE = Buffer.from('\n');
+
+export class EventReader {
+  private readonly lines: LineReader;
+  private readonly handler: EventHandler;
+  private readonly maxBytes: number;
+  private data: Buffer[] = [];
+  private dataBytes = 0;
+  private fields: EventFields | undefined;
+  private failed = false;
+
+  constructor(handler: EventHandler, maxBytes: number) {
+    this.handler = handler;
+    this.maxBytes = maxBytes;
+    this.lines = new LineReader({ line: (line) => this.readLine(line), tooLong: () => this.fail() }, maxBytes, true);
+  }
+
+  push(chunk: Buffer): void {
+    this.lines.push(chunk);
+  }
+
+  private readLine(line: Buffer): void {
+    if (this.failed) return;
+    if (line.length === 0) return this.dispatch();
+    const colon = line.indexOf(0x3a);
+    if (colon === 0) return this.handler.comment();
+    const name = line.toString('latin1', 0, Math.min(colon < 0 ? line.length : colon, 8));
+    const value = colon < 0 ? line.subarray(0, 0) : line.subarray(line[colon + 1] === 0x20 ? colon + 2 : colon + 1);
+    if (name === 'data') {
+      if (this.data.length > 0) this.data.push(NEWLINE);
+      this.data.push(value);
+      this.dataBytes += value.length + 1;
+      if (this.dataBytes > this.maxBytes || this.data.length > 2 * MAX_DATA_LINES) this.fail();
+    } else if ((name === 'event' || name === 'id' || name === 'retry') && value.length <= MAX_FIELD_BYTES) {
+      (this.fields ??= {})[name] = value.toString();
+    }
+  }
+
+  private dispatch(): void {
+    const { data, fields } = this;
+    this.data = [];
+    this.dataBytes = 0;
+    this.fields = undefined;
+    if (data.length > 0 || fields) this.handler.event(data.length > 1 ? Buffer.concat(data) : data[0], fields ?? {});
+  }
+
+  private fail(): void {
+    if (!this.failed) this.handler.tooLong();
+    this.failed = true;
+    this.data = [];
+  }
+}
+
+const EVENT_END = Buffer.from('\n\n');
+export const KEEP_ALIVE = Buffer.from(':\n\n');
+
+/** With no JSON, the event only carries its id or retry time. */
+export function formatEvent(json: Buffer[] | undefined, { event, id, retry }: EventFields = {}): Buffer[] {
+  let head = json ? `event: ${event || 'message'}\n` : '';
+  if (id !== undefined) head += `id: ${id}\n`;
+  if (retry !== undefined) head += `retry: ${retry}\n`;
+  return [Buffer.from(`${head}data: `), ...(json ?? []).map(onOneLine), EVENT_END];
+}

@@ -1,0 +1,81 @@
+import { applyEdits, join, type Edit } from './edit.ts';
+import { JsonError, scanJson, type JsonNode } from './json.ts';
+import { GuardedWords } from './lookalike.ts';
+
+const ENVELOPE_KEYS = new GuardedWords('jsonrpc', 'id', 'method', 'params', 'result', 'error');
+
+/** One JSON-RPC message, in either direction, still as its bytes. */
+export class Message {
+  readonly root: JsonNode;
+  readonly id: JsonNode | undefined;
+  readonly method: string | undefined;
+  readonly params: JsonNode | undefined;
+  readonly result: JsonNode | undefined;
+  readonly error: JsonNode | undefined;
+  /** Changes that take effect when the message is written. */
+  readonly edits: Edit[] = [];
+
+  constructor(root: JsonNode) {
+    if (!root.isObject) throw new JsonError('a message must be a JSON object');
+    ENVELOPE_KEYS.check(root);
+    this.root = root;
+    this.id = root.member('id');
+    this.method = root.member('method')?.string;
+    this.params = root.member('params');
+    this.result = root.member('result');
+    this.error = root.member('error');
+    const isAnswer = Boolean(this.result ?? this.error);
+    if (root.member('method') ? this.method === undefined || isAnswer : !isAnswer) {
+      throw new JsonError('a message needs either a method, or a result or an error');
+    }
+    if (root.member('jsonrpc')?.string !== '2.0') throw new JsonError('"jsonrpc" must be "2.0"');
+  }
+
+  static parse(bytes: Buffer): Message {
+    return new Message(scanJson(bytes));
+  }
+
+  /** `id` is JSON text, so that it goes back exactly as it came. */
+  static of(fields: object, id?: string): Message {
+    const head = id === undefined ? '{"jsonrpc":"2.0",' : `{"jsonrpc":"2.0","id":${id},`;
+    return Message.parse(Buffer.from(head + JSON.stringify(fields).slice(1)));
+  }
+
+  get isRequest(): boolean {
+    return this.method !== undefined && this.id !== undefined;
+  }
+
+  get isResponse(): boolean {
+    return this.method === undefined;
+  }
+
+  get errorCode(): number | undefined {
+    const code = this.error?.member('code');
+    return code && Number(code.text);
+  }
+
+  meta(key: string): JsonNode | undefined {
+    return (this.params ?? this.result)?.member('_meta')?.member(key);
+  }
+
+  pieces(): Buffer[] {
+    return applyEdits(this.root, this.edits);
+  }
+
+  /** A message of its own with these edits made, for sending to one of several readers. */
+  edited(...edits: Edit[]): Message {
+    return Message.parse(join(applyEdits(this.root, [...this.edits, ...edits])));
+  }
+}
+
+/** A server may answer with one message or a list of them. */
+export function parseMessages(bytes: Buffer): Message[] {
+  const root = scanJson(bytes);
+  return root.isArray ? root.children.map((item) => new Message(item)) : [new Message(root)];
+}
+
+/** Equal for ids that a server would take to be the same, such as `1` and `1.0`. */
+export function idKey(id: JsonNode): string {
+  const { string } = id;
+  return string === undefined ? String(Number(id.text)) : `"${string}`;
+}

@@ -1,0 +1,45 @@
+import { Message } from './message.ts';
+
+export const PARSE_ERROR = -32700;
+export const INVALID_REQUEST = -32600;
+export const METHOD_NOT_FOUND = -32601;
+export const INVALID_PARAMS = -32602;
+export const RESOURCE_NOT_FOUND = -32002;
+export const HEADER_MISMATCH = -32020;
+export const MISSING_CAPABILITY = -32021;
+export const UNSUPPORTED_VERSION = -32022;
+
+interface Details {
+  /** The JSON-RPC code. The proxy's own codes are HTTP statuses, outside the reserved range. Default: the status. */
+  code?: number;
+  data?: unknown;
+  headers?: Record<string, string>;
+  /** For the audit log, which may know more than the client is told. */
+  reason?: string;
+  decision?: 'hidden' | 'denied' | 'limited' | 'failed';
+}
+
+/** An answer that the proxy gives in place of the server's. */
+export class Refusal extends Error {
+  readonly status: number;
+  readonly details: Details;
+
+  constructor(status: number, message: string, details: Details = {}) {
+    super(message);
+    this.status = status;
+    this.details = details;
+  }
+
+  toResponse(id: string | undefined): Message {
+    const { code = this.status, data } = this.details;
+    return Message.of({ error: { code, message: this.message, data } }, id ?? 'null');
+  }
+}
+
+export const invalidRequest = (cause: string) =>
+  new Refusal(400, `Invalid request: ${cause}`, { code: INVALID_REQUEST });
+
+export const sessionNotFound = () => new Refusal(404, 'Session not found. Initialize again.');
+
+/** HTTP 200, since clients show a JSON-RPC error to the model and treat an HTTP one as a broken transport. */
+export const serverFailure = (cause: string) => new Refusal(200, cause, { code: 502, decision: 'failed' });

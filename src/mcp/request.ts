@@ -1,0 +1,159 @@
+// A client's message, parsed once for every later step.
+import { isUtf8 } from 'node:buffer';
+import { JsonError, scanJson, type JsonNode } from './json.ts';
+import { GuardedWords } from './lookalike.ts';
+import { Message } from './message.ts';
+import { INVALID_PARAMS, invalidRequest, PARSE_ERROR, Refusal } from './refusal.ts';
+
+export const MAX_BATCH = 100;
+export const MAX_ID_BYTES = 1024;
+const MAX_METHOD_LENGTH = 256;
+const MAX_SUBSCRIPTIONS = 1000;
+
+/** A tool, prompt or resource that a request names. */
+export interface Subject {
+  kind: 'tool' | 'prompt' | 'resource';
+  name: string;
+  node: JsonNode;
+}
+
+export interface ClientMessage {
+  message: Message;
+  subjects: Subject[];
+  /** For tools/call. */
+  tool?: Subject;
+  arguments?: JsonNode;
+}
+
+export const KNOWN_METHODS = [
+  'tools/call',
+  'tools/list',
+  'initialize',
+  'ping',
+  'server/discover',
+  'prompts/get',
+  'prompts/list',
+  'resources/list',
+  'resources/read',
+  'resources/subscribe',
+  'resources/unsubscribe',
+  'resources/templates/list',
+  'subscriptions/listen',
+  'completion/complete',
+  'logging/setLevel',
+  'tasks/get',
+  'tasks/list',
+  'tasks/result',
+  'tasks/cancel',
+  'notifications/initialized',
+  'notifications/cancelled',
+];
+
+const METHODS = new GuardedWords(...KNOWN_METHODS);
+const PARAM_KEYS = new GuardedWords('name', 'arguments', '_meta', 'uri', 'ref', 'notifications', 'taskId', 'requestId');
+const REF_KEYS = new GuardedWords('type', 'name', 'uri');
+const LISTEN_KEYS = new GuardedWords('resourceSubscriptions');
+const META_KEYS = new GuardedWords('progressToken');
+
+/** The messages of a body: one, or the members of a batch. */
+export function scanBody(body: Buffer): JsonNode {
+  try {
+    if (!isUtf8(body)) throw new JsonError('the body is not UTF-8');
+    const root = scanJson(body);
+    if (root.isArray && (root.children.length === 0 || root.children.length > MAX_BATCH)) {
+      throw invalidRequest(`a batch holds 1 to ${MAX_BATCH} messages`);
+    }
+    return root;
+  } catch (error) {
+    throw error instanceof JsonError ? new Refusal(400, `Parse error: ${error.message}`, { code: PARSE_ERROR }) : error;
+  }
+}
+
+export function readClientMessage(root: JsonNode): ClientMessage {
+  try {
+    const message = new Message(root);
+    checkEnvelope(message);
+    const subjects = subjectsOf(message);
+    const tool = message.method === 'tools/call' ? subjects[0] : undefined;
+    return { message, subjects, tool, arguments: message.params?.member('arguments') };
+  } catch (error) {
+    throw error instanceof JsonError ? invalidRequest(error.message) : error;
+  }
+}
+
+/** The id to answer a message under, even one that is refused. */
+export function answerId(root: JsonNode): string | undefined {
+  const id = root.member('id');
+  return id && isValidId(id) ? id.text : undefined;
+}
+
+function isValidId(id: JsonNode): boolean {
+  const first = id.bytes[id.start]!;
+  return id.end - id.start <= MAX_ID_BYTES && (first === 0x22 || first === 0x2d || (first >= 0x30 && first <= 0x39));
+}
+
+function checkEnvelope({ id, method, params }: Message): void {
+  if (method === undefined) return;
+  if (id && !isValidId(id)) throw new JsonError(`an id is a string or a number of at most ${MAX_ID_BYTES} bytes`);
+  if (method.length > MAX_METHOD_LENGTH) throw new JsonError(`a method has at most ${MAX_METHOD_LENGTH} characters`);
+  const imitated = METHODS.imitatedBy(method);
+  if (imitated) throw new JsonError(`the method could be mistaken for "${imitated}"`);
+  if (!id && !method.startsWith('notifications/')) throw new JsonError('this method needs an id');
+  if (!params) return;
+  // Parameters by position would reach some servers with no "name" for the filter to read.
+  if (!params.isObject && params.text !== 'null') throw new JsonError('"params" must be an object');
+  PARAM_KEYS.check(params);
+  const meta = params.member('_meta');
+  if (meta) META_KEYS.check(meta);
+}
+
+function subjectsOf({ method, params }: Message): Subject[] {
+  switch (method) {
+    case 'tools/call':
+      return [subject('tool', params?.member('name'), 'params.name')];
+    case 'prompts/get':
+      return [subject('prompt', params?.member('name'), 'params.name')];
+    case 'resources/read':
+    case 'resources/subscribe':
+    case 'resources/unsubscribe':
+      return [subject('resource', params?.member('uri'), 'params.uri')];
+    case 'completion/complete':
+      return completionSubjects(params?.member('ref'));
+    case 'subscriptions/listen':
+      return listenSubjects(params?.member('notifications'));
+    default: {
+      // An extension that takes a URI is held to the resource rules too.
+      const uri = params?.member('uri');
+      return uri ? [subject('resource', uri, 'params.uri')] : [];
+    }
+  }
+}
+
+function completionSubjects(ref: JsonNode | undefined): Subject[] {
+  if (ref) REF_KEYS.check(ref);
+  const [type, name, uri] = [ref?.member('type')?.string, ref?.member('name'), ref?.member('uri')];
+  if (type !== 'ref/prompt' && type !== 'ref/resource')
+    throw invalidParams('params.ref.type must be ref/prompt or ref/resource');
+  return [
+    ...(name || type === 'ref/prompt' ? [subject('prompt', name, 'params.ref.name')] : []),
+    ...(uri || type === 'ref/resource' ? [subject('resource', uri, 'params.ref.uri')] : []),
+  ];
+}
+
+function listenSubjects(notifications: JsonNode | undefined): Subject[] {
+  if (notifications) LISTEN_KEYS.check(notifications);
+  const uris = notifications?.member('resourceSubscriptions');
+  if (!uris || uris.text === 'null') return [];
+  if (!uris.isArray || uris.children.length > MAX_SUBSCRIPTIONS) {
+    throw invalidParams(`resourceSubscriptions must be a list of at most ${MAX_SUBSCRIPTIONS} URIs`);
+  }
+  return uris.children.map((uri) => subject('resource', uri, 'each of resourceSubscriptions'));
+}
+
+function subject(kind: Subject['kind'], node: JsonNode | undefined, field: string): Subject {
+  const name = node?.string;
+  if (!node || name === undefined) throw invalidParams(`${field} must be a string`);
+  return { kind, name, node };
+}
+
+export const invalidParams = (cause: string) => new Refusal(200, `Invalid params: ${cause}`, { code: INVALID_PARAMS });

@@ -1,0 +1,93 @@
+import { Pool, type Dispatcher } from 'undici';
+import type { TlsMaterial } from '../api/credentials.ts';
+
+export interface Answer {
+  status: number;
+  headers: Record<string, string | string[] | undefined>;
+  body: Buffer;
+}
+
+export interface Fetch {
+  method?: 'GET' | 'POST';
+  path?: string;
+  headers?: Record<string, string>;
+  body?: Buffer | string;
+  /** For the whole exchange, connecting included. */
+  timeoutMs: number;
+  maxBytes: number;
+  /** A status that is an answer by itself, even if its body then fails to arrive. */
+  enough?: number;
+}
+
+/** Kept-alive connections to one URL. It follows no redirect and repeats no request. */
+export class Endpoint {
+  readonly url: URL;
+  readonly path: string;
+  readonly pool: Pool;
+
+  constructor(url: string, connect: TlsMaterial | Pool.Options['connect'] = {}) {
+    this.url = new URL(url);
+    this.path = this.url.pathname + this.url.search;
+    // A call may take as long as it likes, and a stream may be quiet: callers set their own deadlines.
+    this.pool = new Pool(this.url.origin, { connect, headersTimeout: 0, bodyTimeout: 0, autoSelectFamily: true });
+  }
+
+  fetch({ method = 'GET', path = this.path, headers, body, timeoutMs, maxBytes, enough }: Fetch): Promise<Answer> {
+    return new Promise((resolve, reject) => {
+      const chunks: Buffer[] = [];
+      let size = 0;
+      let head: Omit<Answer, 'body'> = { status: 0, headers: {} };
+      let running: Dispatcher.DispatchController | undefined;
+      let failure: Error | undefined;
+      const fail = (error: Error) => {
+        if (failure) return;
+        failure = error;
+        clearTimeout(timer);
+        if (head.status === enough) resolve({ ...head, body: Buffer.alloc(0) });
+        else reject(error);
+        running?.abort(error);
+      };
+      const timer = setTimeout(() => fail(new Error(`no answer within ${timeoutMs / 1000}s`)), timeoutMs);
+      this.pool.dispatch(
+        { method, path, headers, body },
+        {
+          onRequestStart(controller) {
+            running = controller;
+            if (failure) controller.abort(failure);
+          },
+          onResponseStart(_, status, received) {
+            head = { status, headers: received };
+          },
+          onResponseData(_, chunk) {
+            size += chunk.length;
+            if (size > maxBytes) fail(new Error(`the answer is larger than ${maxBytes} bytes`));
+            else chunks.push(chunk);
+          },
+          onResponseEnd() {
+            clearTimeout(timer);
+            resolve({ ...head, body: chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks) });
+          },
+          onResponseError: (_, error) => fail(error),
+        },
+      );
+    });
+  }
+
+  /** Lets what is in flight finish. */
+  close(): void {
+    this.pool.close().catch(() => undefined);
+  }
+}
+
+export async function fetchOnce(
+  url: string,
+  fetch: Fetch,
+  connect?: ConstructorParameters<typeof Endpoint>[1],
+): Promise<Answer> {
+  const endpoint = new Endpoint(url, connect);
+  try {
+    return await endpoint.fetch(fetch);
+  } finally {
+    void endpoint.pool.destroy();
+  }
+}

@@ -1,0 +1,115 @@
+// One webhook, and one exchange with it, in ToolHive's wire format.
+import { createHmac, randomUUID } from 'node:crypto';
+import { resolveTls } from '../api/credentials.ts';
+import type { SecretReader } from '../api/names.ts';
+import type { Webhook } from '../api/webhook.ts';
+import { scanJson, type JsonNode } from '../mcp/json.ts';
+import type { ClientMessage } from '../mcp/request.ts';
+import { Endpoint } from '../net/endpoint.ts';
+import { globMatcher, type Matcher } from '../policy/patterns.ts';
+import { durationMs } from '../text/duration.ts';
+import { UserError } from '../text/errors.ts';
+
+const WIRE_VERSION = 'v0.1.0';
+const MAX_REPLY_BYTES = 1024 * 1024;
+
+export interface Circumstances {
+  principal: object | null;
+  context: { server_name: string; namespace: string; source_ip: string; transport: string };
+  /** Trace headers to pass on. */
+  headers: Record<string, string>;
+}
+
+export type Verdict = { allowed: false; message?: string; reason?: string } | { allowed: true; patch?: JsonNode };
+
+export class WebhookClient {
+  readonly name: string;
+  readonly ignoresFailure: boolean;
+  private readonly methods: Matcher | undefined;
+  private readonly tools: Matcher | undefined;
+  private readonly timeoutMs: number;
+  private readonly hmacKey: string | undefined;
+  private readonly endpoint: Endpoint;
+
+  constructor(webhook: Webhook, readSecret: SecretReader) {
+    this.name = webhook.name;
+    this.ignoresFailure = webhook.failurePolicy === 'Ignore';
+    this.methods = globMatcher(webhook.match?.methods);
+    this.tools = globMatcher(webhook.match?.tools);
+    this.timeoutMs = durationMs(webhook.timeout);
+    const keyRef = webhook.hmacSecretRef;
+    // The exact bytes, untrimmed: the webhook most likely reads the same Secret.
+    this.hmacKey = keyRef && readSecret(keyRef);
+    if (keyRef && !this.hmacKey?.trim()) throw new UserError(`key "${keyRef.key}" of Secret "${keyRef.name}" is empty`);
+    this.endpoint = new Endpoint(webhook.url, resolveTls(webhook.tls, readSecret));
+  }
+
+  matches({ message, tool }: ClientMessage): boolean {
+    if (this.methods && this.methods(message.method ?? '') === undefined) return false;
+    return !this.tools || (tool !== undefined && this.tools(tool.name) !== undefined);
+  }
+
+  /** Throws for anything but a well-formed verdict. */
+  async ask(request: ClientMessage, { principal, context, headers: traceHeaders }: Circumstances): Promise<Verdict> {
+    const uid = randomUUID();
+    const now = new Date();
+    const envelope = JSON.stringify({ version: WIRE_VERSION, uid, timestamp: now.toISOString(), principal, context });
+    const body = Buffer.concat([
+      Buffer.from(`${envelope.slice(0, -1)},"mcp_request":`),
+      request.message.root.raw,
+      Buffer.from('}'),
+    ]);
+    const headers: Record<string, string> = {
+      'content-type': 'application/json',
+      accept: 'application/json',
+      ...traceHeaders,
+    };
+    if (this.hmacKey) {
+      const timestamp = String(Math.floor(now.getTime() / 1000));
+      const signature = createHmac('sha256', this.hmacKey).update(`${timestamp}.`).update(body).digest('hex');
+      headers['x-toolhive-timestamp'] = timestamp;
+      headers['x-toolhive-signature'] = `sha256=${signature}`;
+    }
+    const { timeoutMs } = this;
+    const answer = await this.endpoint.fetch({
+      method: 'POST',
+      headers,
+      body,
+      timeoutMs,
+      maxBytes: MAX_REPLY_BYTES,
+      enough: 422,
+    });
+    return readVerdict(answer.status, answer.body, uid);
+  }
+
+  close(): void {
+    this.endpoint.close();
+  }
+}
+
+function readVerdict(status: number, body: Buffer, uid: string): Verdict {
+  if (status === 422) return denial(scanIfJson(body));
+  if (status !== 200) throw new Error(`it answered HTTP ${status}`);
+  const reply = scanJson(body);
+  if (reply.member('uid')?.string !== uid) throw new Error('it answered with another uid');
+  const allowed = reply.member('allowed')?.text;
+  if (allowed === 'false') return denial(reply);
+  if (allowed !== 'true') throw new Error('"allowed" is not true or false');
+  const patch = reply.member('patch');
+  if (!patch || patch.text === 'null') return { allowed: true };
+  if ((reply.member('patch_type')?.string || 'json_patch') !== 'json_patch')
+    throw new Error('"patch_type" is not json_patch');
+  return { allowed: true, patch };
+}
+
+function denial(reply: JsonNode | undefined): Verdict {
+  return { allowed: false, message: reply?.member('message')?.string, reason: reply?.member('reason')?.string };
+}
+
+function scanIfJson(body: Buffer): JsonNode | undefined {
+  try {
+    return scanJson(body);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,66 @@
+// RFC 6902, held inside the request. fast-json-patch applies each step, after checks that it does not make itself.
+import jsonPatch, { type Operation } from 'fast-json-patch';
+import { isRecord } from '../text/digest.ts';
+import { truncate } from '../text/printable.ts';
+
+export const MAX_OPERATIONS = 1000;
+const SCOPE = '/mcp_request/';
+const OPERATIONS = new Set(['add', 'remove', 'replace', 'move', 'copy', 'test']);
+
+/** Changes `request` in place, so the caller passes a copy and drops it if this throws. No message holds a value. */
+export function applyPatch(request: unknown, patch: unknown, maxBytes: number): void {
+  if (!Array.isArray(patch)) throw new Error('the patch is not a list');
+  if (patch.length > MAX_OPERATIONS) throw new Error(`the patch has more than ${MAX_OPERATIONS} operations`);
+  const document = { mcp_request: request };
+  let copiedBytes = 0;
+
+  patch.forEach((operation: unknown, index) => {
+    try {
+      if (!isRecord(operation) || !OPERATIONS.has(operation.op as string)) throw new Error('unknown operation');
+      const { op, path, from } = operation;
+      if (op !== 'move' && op !== 'copy') {
+        if (op !== 'remove' && !('value' in operation)) throw new Error('it has no value');
+        return step(document, op as string, path, operation.value);
+      }
+      const value = locate(document, from, true);
+      if (op === 'move') {
+        if (String(path).startsWith(`${String(from)}/`)) throw new Error('it moves a value into itself');
+        step(document, 'remove', from);
+        return step(document, 'add', path, value);
+      }
+      // Only a copy can make the request outgrow the patch, so it is measured before it is made.
+      const json = JSON.stringify(value);
+      copiedBytes += json.length;
+      if (copiedBytes > maxBytes) throw new Error(`the request would be larger than ${maxBytes} bytes`);
+      step(document, 'add', path, JSON.parse(json));
+    } catch (error) {
+      const cause = error instanceof jsonPatch.JsonPatchError ? error.name : (error as Error).message;
+      // The library's own error holds the whole document, so it is not kept as the cause.
+      throw new Error(`patch operation ${index}: ${cause}`);
+    }
+  });
+}
+
+function step(document: object, op: string, path: unknown, value?: unknown): void {
+  locate(document, path, op !== 'add');
+  jsonPatch.applyOperation(document, { op, path, value } as Operation, false, true, true);
+}
+
+/** Walks a pointer by own properties and plain indexes alone, and returns what is there. */
+function locate(document: object, pointer: unknown, mustExist: boolean): unknown {
+  if (typeof pointer !== 'string' || !pointer.startsWith(SCOPE)) throw new Error(`a path must lie beneath ${SCOPE}`);
+  const shown = truncate(pointer, 200);
+  if (/~(?![01])/.test(pointer)) throw new Error(`${shown} is not a JSON pointer`);
+  const keys = pointer.slice(1).split('/').map(jsonPatch.unescapePathComponent);
+  let value: unknown = document;
+  for (const [depth, key] of keys.entries()) {
+    const mayBeNew = !mustExist && depth === keys.length - 1;
+    if (key === '__proto__') throw new Error(`${shown} reaches for a prototype`);
+    const fits = Array.isArray(value)
+      ? (mayBeNew && key === '-') || (/^(0|[1-9]\d*)$/.test(key) && Number(key) < value.length + Number(mayBeNew))
+      : isRecord(value) && (mayBeNew || Object.hasOwn(value, key));
+    if (!fits) throw new Error(`${shown} does not exist`);
+    value = (value as Record<string, unknown>)[key];
+  }
+  return value;
+}
