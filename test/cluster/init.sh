@@ -14,7 +14,7 @@ cover() {
 }
 
 set_up_folders() {
-  mount -t tmpfs -o mode=755 tmpfs /run
+  mount --no-mtab -t tmpfs -o mode=755 tmpfs /run
   mkdir -p "$inner_state" "$state/var"
   mount --bind "$state" "$inner_state"
   # The kubelet and CNI write to fixed paths beneath these two.
