@@ -96,7 +96,9 @@ export const tls = z.strictObject({
 
 export const auth = withRules(
   z.strictObject({
-    tokenSecretRef: secretRef.optional().describe('A bearer token that clients must send. Its subject is "token".'),
+    tokenSecretRef: secretRef
+      .optional()
+      .describe('A bearer token that clients must send. Its subject is toolsieve:token.'),
     oidc: z
       .strictObject({
         issuer: secureUrl.describe('The issuer, exactly as in the iss claim. Keys are found by discovery.'),

@@ -1,4 +1,4 @@
-import { applyEdits, join, type Edit } from './edit.ts';
+import { applyEdits, type Edit } from './edit.ts';
 import { JsonError, scanJson, type JsonNode } from './json.ts';
 import { GuardedWords } from './lookalike.ts';
 
@@ -64,7 +64,7 @@ export class Message {
 
   /** A message of its own with these edits made, for sending to one of several readers. */
   edited(...edits: Edit[]): Message {
-    return Message.parse(join(applyEdits(this.root, [...this.edits, ...edits])));
+    return Message.parse(Buffer.concat(applyEdits(this.root, [...this.edits, ...edits])));
   }
 }
 

@@ -3,7 +3,6 @@
 import { createHmac } from 'node:crypto';
 
 const SUITE = { ciphers: 'ECDHE-PSK-CHACHA20-POLY1305', minVersion: 'TLSv1.2', maxVersion: 'TLSv1.2' } as const;
-const CONNECT_TIMEOUT_MS = 2000;
 
 const derive = (signingKey: string) => createHmac('sha256', signingKey).update('private port').digest();
 
@@ -14,7 +13,6 @@ export function pskServerOptions(signingKey: () => string) {
 export function pskClientOptions(signingKey: string) {
   return {
     ...SUITE,
-    timeout: CONNECT_TIMEOUT_MS,
     maxCachedSessions: 0,
     pskCallback: () => ({ psk: derive(signingKey), identity: 'toolsieve' }),
     // The suite has no certificates: the key is the proof.

@@ -44,6 +44,12 @@ export function ownNameOf(policy: Policy, name: string): string | undefined {
   return policy.renames.get(name) ?? (policy.overrides.get(name)?.name ? undefined : name);
 }
 
+/** The rules that need no definition. If one hides the name, the server need not be asked. */
+export function whyHiddenByName(policy: Policy, name: string): string | undefined {
+  const { exposed, reason } = decideByNames(policy, 'tools', [name]);
+  return exposed ? undefined : reason;
+}
+
 export function decidePrompt(policy: Policy, name: string): Decision {
   return decideByNames(policy, 'prompts', [name]);
 }

@@ -1,0 +1,181 @@
+import { randomBytes } from 'node:crypto';
+import type { ProxyConfig } from '../api/config.ts';
+import type { SecretReader } from '../api/names.ts';
+import type { JsonNode } from '../mcp/json.ts';
+import { Refusal } from '../mcp/refusal.ts';
+import { answerId } from '../mcp/request.ts';
+import type { Logger } from '../text/log.ts';
+import { auditRecord, type AuditRecord } from './audit.ts';
+import { Exchange, type Arrival, type ExchangeHost } from './exchange.ts';
+import { announceChange, otherChangedLists } from './list-changed.ts';
+import { handleDelete, handleGet, handlePost } from './pipeline.ts';
+import { RateLimiter } from './rate-limit.ts';
+import type { Reply } from './reply.ts';
+import { issueSessionId } from './session-id.ts';
+import { Sessions } from './sessions.ts';
+import { compileSettings, type Settings } from './settings.ts';
+import { Survey } from './survey.ts';
+import type { Tracing } from './tracing.ts';
+import { connect, type Connection, type LocalTarget } from './upstream/connect.ts';
+
+export interface ProxyOptions {
+  target: LocalTarget;
+  config: ProxyConfig;
+  readSecret: SecretReader;
+  log: Logger;
+  /** Where other replicas reach this one. */
+  address?: string;
+  /** False where nothing reads readiness, to save the server a session. */
+  surveys?: boolean;
+}
+
+/** One server, the policy in force, and the sessions and requests that are open. */
+export class Proxy implements ExchangeHost {
+  settings: Settings;
+  signingKey = randomBytes(32).toString('hex');
+  tracing: Tracing | undefined;
+  onAudit: ((record: AuditRecord, exchange: Exchange) => void) | undefined;
+  readonly log: Logger;
+  readonly address: string;
+  readonly transport: string;
+  readonly sessions: Sessions;
+  readonly survey: Survey | undefined;
+  readonly rateLimiter = new RateLimiter();
+  /** Calls that a drain waits for. */
+  callsInFlight = 0;
+  private readonly listeners = new Set<Exchange>();
+  private readonly connection: Connection;
+  private readonly url: string | undefined;
+  private readonly auditLog: Logger;
+
+  static async start(options: ProxyOptions): Promise<Proxy> {
+    const { target, config, readSecret, log } = options;
+    const settings = await compileSettings(config, readSecret, log);
+    let proxy: Proxy | undefined = undefined;
+    const context = {
+      log,
+      maxReplyBytes: () => (proxy?.settings ?? settings).config.limits.maxReplyBytes,
+      changed: () => proxy?.survey?.lookSoon(),
+      down: (cause: string) => proxy?.survey?.markDown(cause),
+    };
+    const credentials = isFor(settings, target) ? settings.credentials : { headers: {}, tls: {} };
+    const tracing = wantsTracing() ? (await import('./tracing.ts')).startTracing(config.name, log) : undefined;
+    proxy = new Proxy(options, settings, await connect(target, credentials, context));
+    proxy.tracing = tracing;
+    return proxy;
+  }
+
+  private constructor(
+    { target, log, address = '', surveys = true }: ProxyOptions,
+    settings: Settings,
+    connection: Connection,
+  ) {
+    this.settings = settings;
+    this.connection = connection;
+    this.log = log;
+    // The audit trail does not depend on how quiet the log is set to be.
+    this.auditLog = log.child({}, { level: 'info' });
+    this.address = address;
+    this.transport = target.transport;
+    this.url = 'url' in target ? target.url : undefined;
+    this.sessions = new Sessions(connection.upstream, () => this.settings.config.limits);
+    this.survey = surveys ? new Survey(connection.upstream, log) : undefined;
+  }
+
+  /** Swaps the policy under open sessions. If it throws, nothing has changed. */
+  async configure(config: ProxyConfig, readSecret: SecretReader): Promise<void> {
+    const previous = this.settings;
+    const settings = (this.settings = await compileSettings(config, readSecret, this.log, previous));
+    previous.chain?.retire();
+    if (isFor(settings, { url: this.url })) this.connection.updateCredentials?.(settings.credentials);
+    if (config.remote) this.survey?.lookSoon();
+    if (settings.exposure === previous.exposure) return;
+    const lists = ['tools' as const, ...otherChangedLists(previous.config, config)];
+    for (const listener of this.listeners) {
+      for (const kind of lists) announceChange(listener, kind);
+      if (listener.session) listener.session.exposure = settings.exposure;
+    }
+  }
+
+  /** `root` is the message of a POST. */
+  handle(arrival: Arrival, root: JsonNode | undefined, client: Reply): void {
+    const exchange = this.begin(arrival, client);
+    const refuse = (error: unknown) => exchange.refuse(this.asRefusal(error), root && answerId(root));
+    try {
+      if (root) handlePost(this, exchange, root).catch(refuse);
+      else if (arrival.verb === 'GET') handleGet(this, exchange);
+      else handleDelete(this, exchange);
+    } catch (error) {
+      refuse(error);
+    }
+  }
+
+  /** For a request that is turned away at the front door. It is audited like any other. */
+  turnAway(arrival: Arrival, error: unknown, client: Reply): void {
+    this.begin(arrival, client).refuse(this.asRefusal(error), undefined);
+  }
+
+  newSessionId(caller: string): string {
+    return issueSessionId(this.signingKey, this.address, caller);
+  }
+
+  streaming(exchange: Exchange): void {
+    const { session } = exchange;
+    if (!exchange.isListener) return;
+    this.listeners.add(exchange);
+    this.callsInFlight--;
+    // The client had no stream open when the policy changed.
+    if (session && !exchange.stateless && session.exposure !== this.settings.exposure)
+      announceChange(exchange, 'tools');
+    if (session) session.exposure = this.settings.exposure;
+  }
+
+  finished(exchange: Exchange): void {
+    if (!this.listeners.delete(exchange)) this.callsInFlight--;
+    const { session } = exchange;
+    if (session) {
+      session.busy--;
+      session.usedAt = performance.now();
+      const isUnused = exchange.opensSession && !(exchange.response?.result && session.channel.keepsState);
+      if (isUnused) this.sessions.close(session);
+    }
+    const record = auditRecord(exchange, this.settings.config);
+    this.auditLog.info(record, 'audit');
+    this.onAudit?.(record, exchange);
+    exchange.endSpan?.(record);
+  }
+
+  async close(): Promise<void> {
+    for (const listener of this.listeners) listener.end();
+    this.survey?.close();
+    this.sessions.closeAll();
+    this.connection.upstream.close();
+    await this.tracing?.flush();
+  }
+
+  private begin(arrival: Arrival, client: Reply): Exchange {
+    const exchange = new Exchange(this, arrival, client);
+    this.callsInFlight++;
+    client.watch(exchange);
+    return exchange;
+  }
+
+  private asRefusal(error: unknown): Refusal {
+    if (error instanceof Refusal) return error;
+    this.log.error({ stack: error instanceof Error ? error.stack : String(error) }, 'request failed');
+    return new Refusal(500, 'Internal error', { decision: 'failed' });
+  }
+}
+
+/** Whether a config's credentials are meant for this server. */
+function isFor({ config }: Settings, target: object): boolean {
+  return 'url' in target && config.remote?.url === target.url;
+}
+
+function wantsTracing({ env } = process): boolean {
+  const isOff = env.OTEL_SDK_DISABLED?.toLowerCase() === 'true' || env.OTEL_TRACES_EXPORTER === 'none';
+  return (
+    !isOff &&
+    Boolean(env.OTEL_EXPORTER_OTLP_ENDPOINT || env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT || env.OTEL_TRACES_EXPORTER)
+  );
+}

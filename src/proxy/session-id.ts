@@ -1,0 +1,20 @@
+// A session id names the pod that holds the session and is signed together with its caller, so that any replica can
+// route it, and nobody can forge one or use another's.
+import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+
+function sign(key: string, body: string, caller: string): string {
+  return createHmac('sha256', key).update(`session ${body} ${caller}`).digest('base64url').slice(0, 27);
+}
+
+export function issueSessionId(key: string, pod: string, caller: string): string {
+  const body = `${Buffer.from(pod).toString('base64url')}.${randomBytes(16).toString('base64url')}`;
+  return `${body}.${sign(key, body, caller)}`;
+}
+
+/** The pod that an id names, if the id was issued to this caller. */
+export function podOfSession(key: string, id: string, caller: string): string | undefined {
+  const [, pod = '', nonce, signature] = /^([\w-]{0,100})\.([\w-]{22})\.([\w-]{27})$/.exec(id) ?? [];
+  const isGenuine =
+    signature && timingSafeEqual(Buffer.from(signature), Buffer.from(sign(key, `${pod}.${nonce}`, caller)));
+  return isGenuine ? Buffer.from(pod, 'base64url').toString() : undefined;
+}

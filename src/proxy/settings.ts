@@ -1,0 +1,44 @@
+import type { ProxyConfig } from '../api/config.ts';
+import { resolveHeaders, resolveTls } from '../api/credentials.ts';
+import type { SecretReader } from '../api/names.ts';
+import { compilePolicies, type Policies } from '../policy/policy.ts';
+import { digest } from '../text/digest.ts';
+import { durationMs } from '../text/duration.ts';
+import type { Logger } from '../text/log.ts';
+import type { Chain } from '../webhook/chain.ts';
+import { Gate } from './gate.ts';
+import type { WriteLimits } from './http-reply.ts';
+import type { Credentials } from './upstream/remote.ts';
+
+export const MCP_PATH = '/mcp';
+
+/** A config made ready for use. It is built whole and swapped in at once, so no request sees half of a change. */
+export interface Settings {
+  config: ProxyConfig;
+  policies: Policies;
+  gate: Gate;
+  chain?: Chain;
+  credentials: Credentials;
+  writeLimits: WriteLimits;
+  /** Changes when any caller's lists could. */
+  exposure: string;
+}
+
+export async function compileSettings(
+  config: ProxyConfig,
+  readSecret: SecretReader,
+  log: Logger,
+  previous?: Settings,
+): Promise<Settings> {
+  const { groups, filter, classify, overrides, pins, callers, webhooks, remote } = config;
+  const hasWebhooks = webhooks && (webhooks.mutating?.length || webhooks.validating?.length);
+  return {
+    config,
+    policies: compilePolicies(config),
+    gate: await Gate.create(config.auth, MCP_PATH, readSecret, log, previous?.gate),
+    credentials: { headers: resolveHeaders(remote?.headers, readSecret), tls: resolveTls(remote?.tls, readSecret) },
+    chain: hasWebhooks ? new (await import('../webhook/chain.ts')).Chain(webhooks, readSecret) : undefined,
+    writeLimits: { timeoutMs: durationMs(config.http.writeTimeout), maxUnreadBytes: config.limits.maxReplyBytes },
+    exposure: digest({ groups, filter, classify, overrides, pins, callers }),
+  };
+}
