@@ -8,7 +8,7 @@ import { digest } from '../text/digest.ts';
 import { durationMs } from '../text/duration.ts';
 import type { Logger } from '../text/log.ts';
 import { buildCatalog, type Catalog, type LoadedSource } from './catalog.ts';
-import { logDecisions } from './decision-log.ts';
+import { DecisionLog } from './decision-log.ts';
 import { LIMITS, type Limits } from './limits.ts';
 import { lookUp, type Lookup, type SourceState } from './lookup.ts';
 import { PUBLISHED_SOURCE, snapshotOfPublished } from './published.ts';
@@ -31,6 +31,7 @@ export interface RegistryOptions {
 
 export class Registry {
   private readonly log: Logger;
+  private readonly decisionLog: DecisionLog;
   private readonly syncOptions: SyncOptions;
   private config?: RegistryConfig;
   private syncs: SourceSync[] = [];
@@ -44,6 +45,7 @@ export class Registry {
 
   constructor({ limits, ...options }: RegistryOptions) {
     this.log = options.log;
+    this.decisionLog = new DecisionLog(options.log);
     this.syncOptions = { ...options, limits: { ...LIMITS, ...limits }, onTried: () => this.rebuild() };
   }
 
@@ -74,9 +76,10 @@ export class Registry {
     await untilIdle(() => syncs);
   }
 
-  /** Resolves when no sync is running. */
-  settled(): Promise<void> {
-    return untilIdle(() => this.syncs);
+  /** Resolves when no sync is running, and its decisions are logged. */
+  async settled(): Promise<void> {
+    await untilIdle(() => this.syncs);
+    await this.decisionLog.written;
   }
 
   report(): Pick<RegistryReport, 'synced' | 'total' | 'included' | 'sources'> {
@@ -145,7 +148,7 @@ export class Registry {
     const inputs = digest([filter, sources.map(({ name, snapshot }) => [name, snapshot.revision])]);
     if (inputs !== this.inputs) {
       const catalog = buildCatalog(sources, filter, this.served, Date.now());
-      logDecisions(this.log, this.catalog, catalog);
+      this.decisionLog.record(catalog);
       [this.catalog, this.inputs] = [catalog, inputs];
     }
     if (this.isWhole()) this.served = this.catalog;

@@ -1,11 +1,9 @@
 // The published server.json schema (2025-12-11). What passes here satisfies it; unknown fields are allowed.
 import { z } from 'zod';
 
-const URI_CHARACTERS = String.raw`(?:[-\w.~!$&'()*+,;=:@/?]|%[0-9a-f]{2})`;
-const URI = new RegExp(
-  String.raw`^[a-z][-a-z0-9+.]*:(?!\?)(?://\[[0-9a-f:]+\]${URI_CHARACTERS}*|${URI_CHARACTERS}+)(?:#${URI_CHARACTERS}*)?$`,
-  'i',
-);
+const CHARACTER = String.raw`(?:[-\w.~!$&'()*+,;=:@/?]|%[0-9a-f]{2})`;
+const IPV6_HOST = String.raw`//\[[0-9a-f:]+\](?::\d*)?(?=[/?#]|$)`;
+const URI = new RegExp(`^[a-z][-a-z0-9+.]*:(?:${IPV6_HOST}|(?![?#]|$))${CHARACTER}*(?:#${CHARACTER}*)?$`, 'i');
 
 export const isUri = (value: string) => value.length <= 8192 && URI.test(value) && URL.canParse(value);
 

@@ -1,0 +1,130 @@
+import assert from 'node:assert/strict';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { test } from 'node:test';
+import { makeCertificates, needsOpenssl } from '../support/certificates.ts';
+import { entry, listen, startRegistry, until } from './setup.ts';
+
+const skip = needsOpenssl.skip || (spawnSync('git', ['--version']).status !== 0 && 'git is not installed');
+const LOGIN = `Basic ${btoa('reader:hunter2')}`;
+
+/** A repository behind `git http-backend` and HTTPS. /moved.git redirects to it. */
+async function startGit(t) {
+  const root = mkdtempSync(join(tmpdir(), 'toolsieve-git-'));
+  t.after(() => rmSync(root, { recursive: true }));
+  const folder = join(root, 'catalog.git');
+  mkdirSync(join(folder, 'nested'), { recursive: true });
+  const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: '1', GIT_PROJECT_ROOT: root, GIT_HTTP_EXPORT_ALL: '1' };
+  const identity = ['-c', 'user.name=Test', '-c', 'user.email=test@example.com'];
+  const git = (...args) => execFileSync('git', [...identity, ...args], { cwd: folder, env, encoding: 'utf8' }).trim();
+  const commit = (name: string) => {
+    // Files this alike travel as a delta.
+    const padding = Array.from({ length: 500 }, (_, n) => n);
+    writeFileSync(join(folder, 'registry.json'), JSON.stringify([entry(name, { padding })]));
+    writeFileSync(join(folder, 'nested/other.json'), JSON.stringify([entry(`nested-${name}`, { padding })]));
+    git('add', '.');
+    git('commit', '-qm', name);
+    return git('rev-parse', 'HEAD');
+  };
+  git('init', '-qb', 'main');
+
+  const requests: string[] = [];
+  const { ca, server } = makeCertificates();
+  const answer = async (request, response) => {
+    const [path, query = ''] = request.url.split('?');
+    requests.push(request.method);
+    if (request.headers.authorization !== LOGIN) return response.writeHead(401).end();
+    if (path.startsWith('/page')) return response.end(`<html>${LOGIN}`);
+    if (path.startsWith('/moved'))
+      return response.writeHead(301, { location: request.url.replace('moved', 'catalog') }).end();
+    const cgi = {
+      REQUEST_METHOD: request.method,
+      PATH_INFO: path,
+      QUERY_STRING: query,
+      CONTENT_TYPE: request.headers['content-type'],
+    };
+    const backend = spawn('git', ['http-backend'], { env: { ...env, ...cgi }, stdio: ['pipe', 'pipe', 'ignore'] });
+    request.pipe(backend.stdin.on('error', () => {}));
+    const output = await buffer(backend.stdout);
+    const end = output.indexOf('\r\n\r\n');
+    const headers = Object.fromEntries(
+      output
+        .toString('latin1', 0, end)
+        .split('\r\n')
+        .map((line) => line.split(': ')),
+    );
+    response.writeHead(parseInt(headers.Status ?? '200'), headers).end(output.subarray(end + 4));
+  };
+  const url = await listen(t, (request, response) => void answer(request, response), server);
+  const secrets = { git: { username: 'reader', password: 'hunter2\n', ca } };
+  const sourcesWith = ({ repository = 'catalog.git', ...fields }: any = {}) => [
+    {
+      name: 'repo',
+      git: { url: `${url}/${repository}`, credentialsSecretName: 'git', ...fields },
+      tls: { caSecretRef: { name: 'git', key: 'ca' } },
+    },
+  ];
+  return { git, commit, requests, secrets, sourcesWith };
+}
+
+test('a git source', { skip }, async (t) => {
+  const { git, commit, requests, secrets, sourcesWith } = await startGit(t);
+  const first = commit('first');
+  const tagged = commit('tagged');
+  git('tag', '-am', 'v1', 'v1');
+  git('tag', 'light');
+  const branched = commit('branched');
+  git('branch', 'release/1');
+  const head = commit('head');
+
+  await t.test('reads the default branch, a branch, a tag or a commit, at any path', async (t) => {
+    const cases = [
+      [{}, 'head', head],
+      [{ path: './nested/other.json' }, 'nested-head', head],
+      [{ ref: 'release/1' }, 'branched', branched],
+      [{ ref: 'v1' }, 'tagged', tagged],
+      [{ ref: first }, 'first', first],
+      [{ ref: 'light', repository: 'moved.git/' }, 'tagged', tagged],
+    ];
+    const { names, status, configure } = await startRegistry(t, { files: { none: [] }, secrets });
+    for (const [fields, name, revision] of cases) {
+      await configure({ sources: sourcesWith(fields) });
+      assert.deepEqual([status().error, status().revision, await names()], [undefined, revision, [name]]);
+    }
+  });
+
+  await t.test('says what is wrong, without the credentials', async (t) => {
+    const cases: [object, RegExp, object?][] = [
+      [{ ref: 'mian' }, /no branch or tag "mian". Did you mean "main"/],
+      [{ ref: head.slice(0, 8) }, /full id/],
+      [{ ref: 'a'.repeat(40) }, /did not send the commit/],
+      [{ path: 'absent.json' }, /has no file "absent.json"/],
+      [{ path: 'nested' }, /has no file "nested"/],
+      [{ credentialsSecretName: undefined }, /401/],
+      [{ repository: 'absent.git' }, /404/],
+      [{ repository: 'page' }, /does not answer as a git repository/],
+      [{}, /download from git is larger than 100 bytes/, { gitDownloadBytes: 100 }],
+      [{}, /a file over 1000 bytes/, { gitFileBytes: 1000 }],
+      [{}, /come to more than 3500 bytes/, { gitUnpackedBytes: 3500 }],
+      [{}, /over 2 files and folders/, { gitObjects: 2 }],
+    ];
+    for (const [fields, message, limits] of cases) {
+      const { status, logs } = await startRegistry(t, { sources: sourcesWith(fields), secrets, limits });
+      assert.match(status().error ?? '', message);
+      assert.doesNotMatch(JSON.stringify(logs), /hunter2|Basic/);
+    }
+  });
+
+  await t.test('downloads again only when the branch has moved', async (t) => {
+    const { status, registry } = await startRegistry(t, { sources: sourcesWith(), secrets, syncInterval: '10ms' });
+    requests.length = 0;
+    await until(() => requests.length > 1);
+    assert.ok(!requests.includes('POST'));
+    const next = commit('next');
+    await until(() => status().revision === next);
+    assert.equal(registry.lookup('com.example/next').found, 'included');
+  });
+});
