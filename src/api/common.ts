@@ -125,9 +125,27 @@ export const auth = withRules(
   },
 ).describe('Who may connect. With both methods, either is accepted. Absent: no gate.');
 
-export const metadata = z.looseObject({
+/** What the API server adds, and `kubectl get -o yaml` therefore shows. */
+const SERVER_SET = [
+  'resourceVersion',
+  'creationTimestamp',
+  'deletionTimestamp',
+  'deletionGracePeriodSeconds',
+  'managedFields',
+  'ownerReferences',
+  'finalizers',
+  'generateName',
+  'selfLink',
+];
+
+export const metadata = z.strictObject({
+  ...(Object.fromEntries(SERVER_SET.map((field) => [field, z.unknown().optional()])) as object),
   name: objectName,
-  namespace: z.string().optional(),
+  namespace: z
+    .string()
+    .max(63)
+    .regex(/^([a-z0-9]([-a-z0-9]*[a-z0-9])?)?$/, 'use lower-case letters, digits and -')
+    .optional(),
   labels: stringMap.optional(),
   annotations: stringMap.optional(),
   uid: z.string().optional(),

@@ -8,7 +8,7 @@ export interface Answer {
 }
 
 export interface Fetch {
-  method?: 'GET' | 'POST';
+  method?: string;
   path?: string;
   headers?: Record<string, string>;
   body?: Buffer | string;

@@ -48,7 +48,7 @@ const FREE_FORM_FIELDS = new Set(['podTemplate', 'fixedArguments', 'annotations'
 function withoutNulls(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutNulls);
   if (!isRecord(value)) return value;
-  const entries = Object.entries(value).filter(([, child]) => child !== null);
+  const entries = Object.entries(value).filter(([, child]) => child !== null && child !== undefined);
   return Object.fromEntries(
     entries.map(([key, child]) => [key, FREE_FORM_FIELDS.has(key) ? structuredClone(child) : withoutNulls(child)]),
   );

@@ -36,7 +36,7 @@ export class Front {
   draining = false;
   /** Requests whose body or token is still being read. */
   arriving = 0;
-  private readonly proxy: Proxy;
+  proxy: Proxy;
   private readonly onLoopback: boolean;
 
   constructor(proxy: Proxy, onLoopback: boolean) {

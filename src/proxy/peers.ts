@@ -2,7 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Agent, request as httpsRequest } from 'node:https';
 import { parseAddress } from '../net/address.ts';
-import { pskClientOptions } from '../net/psk.ts';
+import { pskClientOptions } from '../net/private-port.ts';
 import type { Arrival } from './exchange.ts';
 import type { Proxy } from './proxy.ts';
 import { podOfSession } from './session-id.ts';

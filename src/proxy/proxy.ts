@@ -25,6 +25,8 @@ export interface ProxyOptions {
   log: Logger;
   /** Where other replicas reach this one. */
   address?: string;
+  /** The key that replicas share. Without one, this proxy makes its own. */
+  signingKey?: () => string;
   /** False where nothing reads readiness, to save the server a session. */
   surveys?: boolean;
 }
@@ -32,7 +34,6 @@ export interface ProxyOptions {
 /** One server, the policy in force, and the sessions and requests that are open. */
 export class Proxy implements ExchangeHost {
   settings: Settings;
-  signingKey = randomBytes(32).toString('hex');
   tracing: Tracing | undefined;
   onAudit: ((record: AuditRecord, exchange: Exchange) => void) | undefined;
   readonly log: Logger;
@@ -47,6 +48,8 @@ export class Proxy implements ExchangeHost {
   private readonly connection: Connection;
   private readonly url: string | undefined;
   private readonly auditLog: Logger;
+  private readonly sharedKey: ProxyOptions['signingKey'];
+  private readonly ownKey = randomBytes(32).toString('hex');
 
   static async start(options: ProxyOptions): Promise<Proxy> {
     const { target, config, readSecret, log } = options;
@@ -66,7 +69,7 @@ export class Proxy implements ExchangeHost {
   }
 
   private constructor(
-    { target, log, address = '', surveys = true }: ProxyOptions,
+    { target, log, address = '', surveys = true, signingKey }: ProxyOptions,
     settings: Settings,
     connection: Connection,
   ) {
@@ -76,10 +79,15 @@ export class Proxy implements ExchangeHost {
     // The audit trail does not depend on how quiet the log is set to be.
     this.auditLog = log.child({}, { level: 'info' });
     this.address = address;
+    this.sharedKey = signingKey;
     this.transport = target.transport;
     this.url = 'url' in target ? target.url : undefined;
     this.sessions = new Sessions(connection.upstream, () => this.settings.config.limits);
     this.survey = surveys ? new Survey(connection.upstream, log) : undefined;
+  }
+
+  get signingKey(): string {
+    return this.sharedKey?.() || this.ownKey;
   }
 
   /** Swaps the policy under open sessions. If it throws, nothing has changed. */

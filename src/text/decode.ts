@@ -12,6 +12,14 @@ export function decodeText(bytes: Uint8Array): string {
   }
 }
 
+/** The text, saved the way that `original` was. */
+export function encodeLike(original: Uint8Array, text: string): Buffer {
+  const encoding = detectEncoding(original);
+  const hadMark = new TextDecoder(encoding, { ignoreBOM: true }).decode(original.subarray(0, 4)).startsWith('\uFEFF');
+  const bytes = Buffer.from(hadMark ? `\uFEFF${text}` : text, encoding === 'utf-8' ? 'utf8' : 'utf16le');
+  return encoding === 'utf-16be' ? bytes.swap16() : bytes;
+}
+
 function detectEncoding([first, second, third, fourth]: Uint8Array): string {
   if ((first === 0 && second === 0) || (third === 0 && fourth === 0)) {
     throw new UserError('the text is UTF-32 or binary. Save it as UTF-8.');

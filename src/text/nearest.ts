@@ -18,6 +18,12 @@ export function didYouMean(word: string, candidates: Iterable<string>): string {
   return isSlip ? ` Did you mean ${JSON.stringify(best)}?` : '';
 }
 
+/** The candidate that this word is all but certainly a misspelling of. */
+export function misspelt(word: string, candidates: Iterable<string>): string | undefined {
+  const best = nearest(word, candidates);
+  return best !== undefined && editDistance(word, best) <= (best.length > 5 ? 2 : 1) ? best : undefined;
+}
+
 function editDistance(left: string, right: string): number {
   const a = left.slice(0, MAX_COMPARED_LENGTH).toLowerCase();
   const b = right.slice(0, MAX_COMPARED_LENGTH).toLowerCase();

@@ -84,6 +84,7 @@ export function startProcess({ command: [program = '', ...args], env }: Command,
   child.stderr.on('data', (chunk: Buffer) => stderr.push(chunk));
 
   const stop = () => {
+    lastWords = '';
     child.stdin.end();
     if (!running.has(signal)) return;
     signal('SIGTERM');

@@ -1,0 +1,66 @@
+import {
+  CONFIG_FORMAT,
+  type ProxyConfig,
+  type PublishedServer,
+  type RegistryConfig,
+  type Target,
+} from '../api/config.ts';
+import type { MCPRegistry } from '../api/mcpregistry.ts';
+import type { MCPServer, ServerSpec } from '../api/mcpserver.ts';
+import { POD_PATHS, SYNC_ANNOTATION } from '../api/names.ts';
+import { namespaceOf } from './names.ts';
+
+export const SOCKET_PATH = `${POD_PATHS.socket}/server.sock`;
+
+/** Everything here changes live. What needs a new pod is in the pod template. */
+export function proxyConfigOf(server: MCPServer): ProxyConfig {
+  const {
+    groups,
+    filter,
+    classify,
+    overrides,
+    pins,
+    serverInfo,
+    callers,
+    webhooks,
+    auth,
+    audit,
+    http,
+    limits,
+    remote,
+  } = server.spec;
+  return {
+    format: CONFIG_FORMAT,
+    name: server.metadata.name,
+    namespace: namespaceOf(server),
+    ...{ groups, filter, classify, overrides, pins, serverInfo, callers, webhooks, auth, audit, http, limits },
+    remote: remote?.url ? { url: remote.url, headers: remote.headers, tls: remote.tls } : undefined,
+  };
+}
+
+export function registryConfigOf(registry: MCPRegistry, published?: PublishedServer[]): RegistryConfig {
+  const { sources, filter, syncInterval, auth } = registry.spec;
+  const { name, annotations } = registry.metadata;
+  const syncRequest = annotations?.[SYNC_ANNOTATION];
+  return {
+    format: CONFIG_FORMAT,
+    name,
+    namespace: namespaceOf(registry),
+    sources,
+    filter,
+    syncInterval,
+    auth,
+    published,
+    syncRequest,
+  };
+}
+
+export function targetOf({ container, remote }: ServerSpec): Target {
+  if (remote?.url) return { transport: remote.transport ?? 'streamable-http', url: remote.url };
+  const transport = container?.transport ?? 'stdio';
+  if (transport === 'stdio') return { transport, sessions: container?.sessions ?? 'Shared', socket: SOCKET_PATH };
+  return {
+    transport,
+    url: `http://localhost:${container?.port}${container?.path ?? (transport === 'sse' ? '/sse' : '/mcp')}`,
+  };
+}

@@ -1,0 +1,18 @@
+import type { MCPServer } from '../api/mcpserver.ts';
+import { formatProblem } from '../policy/problems.ts';
+import { validateServer } from '../policy/validate.ts';
+import { specFromEntry } from '../registry/deploy.ts';
+import type { ServerJson } from '../registry/server-json.ts';
+import { UserError } from '../text/errors.ts';
+import type { RenderSettings } from './settings.ts';
+
+/** The server with its container or remote filled in. A catalog's values are held to the same rules as a user's. */
+export function serverFromEntry(
+  entry: ServerJson,
+  server: MCPServer,
+  images: RenderSettings['packageImages'],
+): MCPServer {
+  const { resource, problems } = validateServer({ ...server, spec: specFromEntry(entry, server.spec, images) });
+  if (!resource || problems.length > 0) throw new UserError(problems.map(formatProblem).join('; '));
+  return resource;
+}

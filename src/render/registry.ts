@@ -1,0 +1,56 @@
+import type { V1Container } from '@kubernetes/client-node';
+import type { PublishedServer } from '../api/config.ts';
+import type { MCPRegistry } from '../api/mcpregistry.ts';
+import { POD_PATHS } from '../api/names.ts';
+import { registryConfigOf } from './config.ts';
+import type { RenderSettings } from './settings.ts';
+import { ownContainer, renderWorkload, type Child } from './workload.ts';
+
+/** Measured in docs/performance.md. */
+const REGISTRY_NODE_OPTIONS = '--max-semi-space-size=8 --max-old-space-size=256';
+
+interface Facts {
+  published?: PublishedServer[];
+  liveReplicas?: number;
+}
+
+export function renderRegistry(
+  registry: MCPRegistry,
+  settings: RenderSettings,
+  { published, liveReplicas }: Facts = {},
+): Child[] {
+  const { sources, replicas, network, podTemplate } = registry.spec;
+  const mounted = sources.flatMap(({ name, configMap }) =>
+    configMap ? [{ name, volume: `source-${name}`, configMap }] : [],
+  );
+  const container = ownContainer('registry', settings, {
+    resources: settings.registryResources as V1Container['resources'],
+    env: [{ name: 'NODE_OPTIONS', value: REGISTRY_NODE_OPTIONS }],
+    volumeMounts: [
+      { name: 'tmp', mountPath: '/tmp' },
+      ...mounted.map(({ name, volume }) => ({
+        name: volume,
+        mountPath: `${POD_PATHS.sources}/${name}`,
+        readOnly: true,
+      })),
+    ],
+  });
+  const volumes = [
+    { name: 'tmp', emptyDir: {} },
+    // Optional, so that a missing ConfigMap is one source's error and not a pod that never starts.
+    ...mounted.map(({ volume, configMap }) => ({ name: volume, configMap: { name: configMap.name, optional: true } })),
+  ];
+  const config = registryConfigOf(registry, published);
+  return renderWorkload(
+    {
+      owner: registry,
+      config,
+      pod: { containers: [container], volumes },
+      replicas,
+      network,
+      podTemplate,
+      liveReplicas,
+    },
+    settings,
+  );
+}

@@ -1,0 +1,103 @@
+import type { V1Container, V1PodSpec } from '@kubernetes/client-node';
+import type { Container, MCPServer, ServerSpec } from '../api/mcpserver.ts';
+import { POD_PATHS, PORTS } from '../api/names.ts';
+import type { Entrypoint } from '../api/status.ts';
+import { proxyConfigOf, SOCKET_PATH, targetOf } from './config.ts';
+import type { RenderSettings } from './settings.ts';
+import { CONTAINER_SECURITY, ownContainer, renderWorkload, type Child } from './workload.ts';
+
+const LAUNCHER = `${POD_PATHS.launcher}/launcher`;
+/** Measured in docs/performance.md. */
+const PROXY_NODE_OPTIONS = '--max-semi-space-size=4 --max-old-space-size=256';
+
+export interface Facts {
+  entrypoint?: Entrypoint;
+  liveReplicas?: number;
+}
+
+/** The launcher must be told what to run, and only the image knows. */
+export function needsEntrypoint({ container }: ServerSpec): boolean {
+  return container !== undefined && (container.transport ?? 'stdio') === 'stdio' && !container.command?.length;
+}
+
+/** `server.spec` names its image or URL: any `fromRegistry` has been resolved. */
+export function renderServer(
+  server: MCPServer,
+  settings: RenderSettings,
+  { entrypoint, liveReplicas }: Facts = {},
+): Child[] {
+  const { container, replicas, network, podTemplate } = server.spec;
+  const target = targetOf(server.spec);
+  const socketMounts = 'socket' in target ? [{ name: 'toolsieve-socket', mountPath: POD_PATHS.socket }] : [];
+  const proxy = ownContainer('proxy', settings, {
+    resources: settings.proxyResources as V1Container['resources'],
+    env: [
+      { name: 'TOOLSIEVE_TARGET', value: literal(JSON.stringify(target)) },
+      { name: 'NODE_OPTIONS', value: PROXY_NODE_OPTIONS },
+    ],
+    volumeMounts: socketMounts.map((mount) => ({ ...mount, readOnly: true })),
+  });
+  const pod: V1PodSpec = container
+    ? {
+        initContainers: [launcherInstaller(settings)],
+        containers: [serverContainer(container, socketMounts, entrypoint), proxy],
+        volumes: ['toolsieve-launcher', 'tmp', ...socketMounts.map(({ name }) => name)].map((name) => ({
+          name,
+          emptyDir: {},
+        })),
+      }
+    : { containers: [proxy] };
+  return renderWorkload(
+    { owner: server, config: proxyConfigOf(server), pod, replicas, network, podTemplate, liveReplicas },
+    settings,
+  );
+}
+
+/** Kubernetes expands `$(NAME)` in commands and variables. */
+const literal = (text: string) => text.replaceAll('$', '$$$$');
+
+function launcherInstaller(settings: RenderSettings): V1Container {
+  return {
+    name: 'install-launcher',
+    image: settings.image,
+    imagePullPolicy: settings.imagePullPolicy,
+    command: ['/app/launcher', 'install', LAUNCHER],
+    resources: settings.proxyResources as V1Container['resources'],
+    securityContext: CONTAINER_SECURITY,
+    volumeMounts: [{ name: 'toolsieve-launcher', mountPath: POD_PATHS.launcher }],
+  };
+}
+
+function serverContainer(
+  container: Container,
+  socketMounts: { name: string; mountPath: string }[],
+  entrypoint?: Entrypoint,
+): V1Container {
+  const { image, env = [], envFrom, volumeMounts = [] } = container;
+  const own = container.command?.length ? container.command : undefined;
+  const given = container.args?.length ? container.args : undefined;
+  const command =
+    socketMounts.length > 0
+      ? [LAUNCHER, 'serve', SOCKET_PATH, ...(own ?? entrypoint?.command.map(literal) ?? [])]
+      : own;
+  return {
+    name: 'server',
+    image,
+    command,
+    args: given ?? (own || !entrypoint?.args.length ? undefined : entrypoint.args.map(literal)),
+    // The root is read-only, and `npx` and `uvx` need a home to write to.
+    env: env.some(({ name }) => name === 'HOME') ? env : [{ name: 'HOME', value: '/tmp' }, ...env],
+    envFrom,
+    resources: container.resources,
+    securityContext: CONTAINER_SECURITY,
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    // Both containers are told to stop at once. This holds the server until the proxy has finished its last call.
+    lifecycle: { preStop: { exec: { command: [LAUNCHER, 'await-close', String(PORTS.metrics)] } } },
+    volumeMounts: [
+      { name: 'toolsieve-launcher', mountPath: POD_PATHS.launcher, readOnly: true },
+      ...socketMounts,
+      ...(volumeMounts.some(({ mountPath }) => mountPath === '/tmp') ? [] : [{ name: 'tmp', mountPath: '/tmp' }]),
+      ...volumeMounts,
+    ],
+  } as V1Container;
+}

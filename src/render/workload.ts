@@ -1,0 +1,182 @@
+// The objects that both kinds have in common.
+import type { V1Container, V1EnvVar, V1PodSpec, V1PodTemplateSpec } from '@kubernetes/client-node';
+import type { ProxyConfig, RegistryConfig } from '../api/config.ts';
+import type { ServerSpec } from '../api/mcpserver.ts';
+import { CONFIG_FILE, POD_PATHS, PORTS, SERVICE_PORT } from '../api/names.ts';
+import { canonicalJson } from '../text/digest.ts';
+import { strategicMerge } from './merge.ts';
+import {
+  dataName,
+  namespaceOf,
+  OPERATOR_LABELS,
+  OWNER_ANNOTATION,
+  selectorOf,
+  workloadName,
+  type Owner,
+} from './names.ts';
+import type { RenderSettings } from './settings.ts';
+
+export interface Child {
+  apiVersion: string;
+  kind: string;
+  metadata: { name: string; namespace: string; [field: string]: unknown };
+  spec?: { template?: V1PodTemplateSpec; [field: string]: unknown };
+  data?: Record<string, string>;
+  type?: string;
+}
+
+export interface Workload extends Pick<ServerSpec, 'replicas' | 'network' | 'podTemplate'> {
+  owner: Owner;
+  config: ProxyConfig | RegistryConfig;
+  pod: V1PodSpec;
+  /** The Deployment's own count, where something else scales it. */
+  liveReplicas?: number;
+}
+
+export const GRACE_PERIOD_SECONDS = 60;
+
+export const CONTAINER_SECURITY = {
+  allowPrivilegeEscalation: false,
+  readOnlyRootFilesystem: true,
+  capabilities: { drop: ['ALL'] },
+};
+
+/** In the order to apply them: the NetworkPolicy is in place before any pod is. */
+export function renderWorkload(workload: Workload, settings: RenderSettings): Child[] {
+  const { owner, replicas } = workload;
+  const [name, labels] = [workloadName(owner), selectorOf(owner)];
+  const child = (apiVersion: string, kind: string, childName: string, body: Partial<Child>): Child => ({
+    apiVersion,
+    kind,
+    metadata: metadataOf(owner, childName),
+    ...body,
+  });
+  const children = [
+    child('networking.k8s.io/v1', 'NetworkPolicy', name, { spec: networkPolicy(workload, settings) }),
+    // The operator fills this with the signing key and the referenced values, so none is ever rendered.
+    child('v1', 'Secret', dataName(owner), { type: 'Opaque' }),
+    child('v1', 'ConfigMap', dataName(owner), { data: { [CONFIG_FILE]: canonicalJson(workload.config) } }),
+    child('v1', 'Service', name, {
+      spec: {
+        type: 'ClusterIP',
+        selector: labels,
+        ports: [{ name: 'http', protocol: 'TCP', port: SERVICE_PORT, targetPort: PORTS.public }],
+      },
+    }),
+    child('apps/v1', 'Deployment', name, {
+      spec: {
+        replicas,
+        selector: { matchLabels: labels },
+        revisionHistoryLimit: 2,
+        strategy: { type: 'RollingUpdate', rollingUpdate: { maxUnavailable: 0, maxSurge: '25%' } },
+        template: podTemplate(workload, settings),
+      },
+    }),
+  ];
+  if ((replicas ?? workload.liveReplicas ?? 1) <= 1) return children;
+  const budget = { maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow', selector: { matchLabels: labels } };
+  return [...children, child('policy/v1', 'PodDisruptionBudget', name, { spec: budget })];
+}
+
+/** The container that runs toolsieve itself. */
+export function ownContainer(
+  name: 'proxy' | 'registry',
+  settings: RenderSettings,
+  own: Partial<V1Container>,
+): V1Container {
+  const probe = (path: string) => ({ httpGet: { path, port: PORTS.metrics }, timeoutSeconds: 5 });
+  return {
+    name,
+    image: settings.image,
+    imagePullPolicy: settings.imagePullPolicy,
+    args: [name],
+    ports: [
+      { name: 'public', containerPort: PORTS.public, protocol: 'TCP' },
+      { name: 'private', containerPort: PORTS.private, protocol: 'TCP' },
+      { name: 'metrics', containerPort: PORTS.metrics, protocol: 'TCP' },
+    ],
+    readinessProbe: { ...probe('/readyz'), periodSeconds: 2, failureThreshold: 2 },
+    livenessProbe: { ...probe('/healthz'), periodSeconds: 20, failureThreshold: 6 },
+    securityContext: CONTAINER_SECURITY,
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    ...own,
+    env: [
+      { name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
+      ...(own.env ?? []),
+      ...(settings.env as V1EnvVar[]),
+    ],
+    volumeMounts: [
+      { name: 'toolsieve-config', mountPath: POD_PATHS.config, readOnly: true },
+      { name: 'toolsieve-secrets', mountPath: POD_PATHS.secrets, readOnly: true },
+      ...(own.volumeMounts ?? []),
+    ],
+  };
+}
+
+const ownerAnnotation = ({ kind, metadata }: Owner) => ({ [OWNER_ANNOTATION]: `${kind}/${metadata.name}` });
+
+function metadataOf(owner: Owner, name: string): Child['metadata'] {
+  const { apiVersion, kind, metadata } = owner;
+  return {
+    name,
+    namespace: namespaceOf(owner),
+    labels: selectorOf(owner),
+    annotations: ownerAnnotation(owner),
+    ownerReferences: metadata.uid
+      ? [{ apiVersion, kind, name: metadata.name, uid: metadata.uid, controller: true }]
+      : undefined,
+  };
+}
+
+function podTemplate({ owner, pod, podTemplate: patch = {} }: Workload, settings: RenderSettings): V1PodTemplateSpec {
+  const spec: V1PodSpec = {
+    automountServiceAccountToken: false,
+    // Otherwise a Service named `redmine` would set REDMINE_PORT for the server.
+    enableServiceLinks: false,
+    terminationGracePeriodSeconds: GRACE_PERIOD_SECONDS,
+    imagePullSecrets: settings.imagePullSecrets.length > 0 ? settings.imagePullSecrets : undefined,
+    // Most server images default to root. Those that have a user of their own mostly give it this id.
+    securityContext: {
+      runAsNonRoot: true,
+      runAsUser: 1000,
+      runAsGroup: 1000,
+      fsGroup: 1000,
+      seccompProfile: { type: 'RuntimeDefault' },
+    },
+    ...pod,
+    volumes: [
+      { name: 'toolsieve-config', configMap: { name: dataName(owner) } },
+      { name: 'toolsieve-secrets', secret: { secretName: dataName(owner) } },
+      ...(pod.volumes ?? []),
+    ],
+  };
+  // These go on last: without them a pod would slip out from under its NetworkPolicy.
+  const identity = { metadata: { labels: selectorOf(owner), annotations: ownerAnnotation(owner) } };
+  return strategicMerge(strategicMerge({ spec }, patch), identity) as V1PodTemplateSpec;
+}
+
+function networkPolicy({ owner, network }: Workload, settings: RenderSettings) {
+  const tcp = (port: number) => [{ protocol: 'TCP', port }];
+  const replicas = { podSelector: { matchLabels: selectorOf(owner) } };
+  const operator = {
+    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': settings.operatorNamespace } },
+    podSelector: { matchLabels: OPERATOR_LABELS },
+  };
+  const egress = network?.egress?.length
+    ? [
+        ...network.egress,
+        { ports: [{ protocol: 'UDP', port: 53 }, ...tcp(53)] },
+        { to: [replicas], ports: tcp(PORTS.private) },
+      ]
+    : undefined;
+  return {
+    ...replicas,
+    policyTypes: egress ? ['Ingress', 'Egress'] : ['Ingress'],
+    ingress: [
+      { from: network?.ingressFrom?.length ? network.ingressFrom : undefined, ports: tcp(PORTS.public) },
+      { from: [operator, replicas], ports: tcp(PORTS.private) },
+      ...(settings.metricsFrom.length > 0 ? [{ from: settings.metricsFrom, ports: tcp(PORTS.metrics) }] : []),
+    ],
+    egress,
+  };
+}
