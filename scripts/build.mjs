@@ -1,0 +1,28 @@
+// Bundles the program into dist/, which then needs no node_modules. Plain JavaScript, so that Node 20 can run it.
+import { chmod, rm, writeFile } from 'node:fs/promises';
+import { build } from 'esbuild';
+
+await rm('dist', { recursive: true, force: true });
+await build({
+  entryPoints: { toolsieve: 'src/cli/main.ts' },
+  outdir: 'dist',
+  chunkNames: 'parts/[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  mainFields: ['module', 'main'],
+  // Less source to hold in memory, with names kept for stack traces.
+  minifyWhitespace: true,
+  minifySyntax: true,
+  lineLimit: 200,
+  legalComments: 'linked',
+  // The CommonJS libraries in the bundle still call `require` for Node's own modules.
+  banner: {
+    js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
+  },
+  logLevel: 'warning',
+});
+await writeFile('dist/package.json', '{ "type": "module" }\n');
+await chmod('dist/toolsieve.js', 0o755);

@@ -1,0 +1,43 @@
+import { UserError } from '../../text/errors.ts';
+import { isFolder, readTextFiles } from '../files.ts';
+import { locate, parseManifests, select, isNamed } from '../manifests.ts';
+import type { FileOptions } from '../options.ts';
+import { errorsIn, warningsOn } from '../review.ts';
+import { count, paint, print } from '../terminal.ts';
+import { readToolList } from '../tool-list.ts';
+
+export default async function check({ file, name, catalog }: FileOptions & { catalog?: string }): Promise<void> {
+  const manifests = parseManifests(await readTextFiles(file));
+  const errors = [...manifests.errors];
+  const warnings: string[] = [];
+  const chosen =
+    errors.length > 0
+      ? manifests.all.filter(({ resource }) => !name || isNamed(resource, name))
+      : select(manifests, name);
+  const servers = chosen.filter(({ resource }) => resource.kind === 'MCPServer');
+  if (catalog && servers.length > 1 && !(await isFolder(catalog))) {
+    throw new UserError(
+      'one list cannot describe several servers. Pick one with --name, or give a folder of NAME.json lists.',
+      2,
+    );
+  }
+
+  for (const { resource, document } of chosen) {
+    const list =
+      catalog && resource.kind === 'MCPServer'
+        ? await readToolList(catalog, resource.metadata.name).catch((error: unknown) => {
+            if (!(error instanceof UserError)) throw error;
+            return void errors.push(error.message);
+          })
+        : undefined;
+    errors.push(...errorsIn(resource, list).map((problem) => locate(document, problem)));
+    warnings.push(...warningsOn(resource, document.value, list).map((problem) => locate(document, problem)));
+  }
+
+  for (const error of errors) process.stdout.write(`${paint('error:', 'red')} ${paint(error)}\n`);
+  for (const warning of warnings) process.stdout.write(`${paint('warning:', 'yellow')} ${paint(warning)}\n`);
+  print(
+    `${count(errors.length, 'error')}, ${count(warnings.length, 'warning')}${errors.length > 0 ? '' : ` in ${count(chosen.length, 'resource')}`}`,
+  );
+  if (errors.length > 0) process.exitCode = 1;
+}

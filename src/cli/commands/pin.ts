@@ -1,0 +1,42 @@
+import { realpath, rename, stat, writeFile } from 'node:fs/promises';
+import { decideTool } from '../../policy/decide.ts';
+import { compilePolicies } from '../../policy/policy.ts';
+import { pinOf } from '../../policy/tool.ts';
+import { encodeLike } from '../../text/decode.ts';
+import { fileError, STDIN_NAME } from '../files.ts';
+import { toolsOf } from '../live-tools.ts';
+import { loadManifests, selectOne } from '../manifests.ts';
+import type { FileOptions } from '../options.ts';
+import { count, print } from '../terminal.ts';
+import { withPins } from '../write-pins.ts';
+
+export default async function pin(options: FileOptions & { catalog?: string }): Promise<void> {
+  const manifests = await loadManifests(options.file);
+  const { resource: server, document } = selectOne(manifests, options.name, 'MCPServer');
+  const { tools } = await toolsOf(server, manifests, options.catalog);
+  const { base } = compilePolicies({ ...server.spec, pins: undefined });
+  const exposed = tools.filter((tool) => decideTool(base, tool).exposed).sort((a, b) => (a.name < b.name ? -1 : 1));
+  const pins = new Map(exposed.map((tool) => [tool.name, pinOf(tool)]));
+
+  const { file, text, bytes } = manifests.files.find((candidate) => candidate.file === document.file)!;
+  const edited = withPins(text, document, Object.fromEntries(pins));
+  if (file === STDIN_NAME) return void process.stdout.write(edited);
+  if (edited !== text)
+    await replaceFile(file, encodeLike(bytes, edited)).catch((error: unknown) =>
+      Promise.reject(fileError(file, error)),
+    );
+
+  const old = new Map(Object.entries(server.spec.pins ?? {}));
+  for (const [name, hash] of old.size > 0 ? pins : [])
+    if (old.get(name) !== hash) print(`${old.has(name) ? 'changed' : 'added'}: ${name}`, 'yellow');
+  for (const name of old.keys()) if (!pins.has(name)) print(`removed: ${name}`);
+  print(`${count(pins.size, 'tool')} pinned in ${file}`);
+}
+
+/** By a rename, so that neither a full disk nor a watching `run` ever sees half of it. */
+async function replaceFile(file: string, content: Buffer): Promise<void> {
+  const path = await realpath(file);
+  const temporary = `${path}.${process.pid}.tmp`;
+  await writeFile(temporary, content, { mode: (await stat(path)).mode });
+  await rename(temporary, path);
+}

@@ -1,0 +1,78 @@
+import type { Server } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ProxyConfig, ProxyReport, Target } from '../../api/config.ts';
+import { formatAddress } from '../../net/address.ts';
+import { createMonitor } from '../../net/monitor.ts';
+import { createPrivateServer } from '../../net/private-port.ts';
+import { Front } from '../../proxy/front.ts';
+import { sendJson } from '../../proxy/http-reply.ts';
+import { measureProxy } from '../../proxy/metrics.ts';
+import { FORWARDED_FOR, Peers } from '../../proxy/peers.ts';
+import { Proxy } from '../../proxy/proxy.ts';
+import { reportTools, type ToolReport } from '../../proxy/report.ts';
+import { UserError } from '../../text/errors.ts';
+import { createLogger } from '../../text/log.ts';
+import { Mounted } from '../mounted.ts';
+import { listenOnPodPorts, UNROUTE_MS, type PodOptions } from '../pod.ts';
+import { untilStopped } from '../signals.ts';
+
+export default async function runProxy(options: PodOptions): Promise<void> {
+  if (!process.env.TOOLSIEVE_TARGET)
+    throw new UserError('TOOLSIEVE_TARGET is not set. This command is for pods; elsewhere, use `toolsieve run`.', 2);
+  const target = JSON.parse(process.env.TOOLSIEVE_TARGET) as Target;
+  const log = createLogger();
+  const stopped = untilStopped();
+  const mounted = new Mounted<ProxyConfig>(options, log);
+  const { readSecret } = mounted;
+  const address = formatAddress({ host: process.env.POD_IP ?? '127.0.0.1', port: options.port + 1 });
+  const proxy = await mounted.load((config) =>
+    Proxy.start({ target, config, readSecret, log, address, signingKey: () => mounted.signingKey }),
+  );
+
+  const front = new Front(proxy, false);
+  const peers = (front.peers = new Peers(proxy));
+  mounted.follow(async (config) => {
+    await proxy.configure(config, readSecret);
+    front.setTimeouts(config.http);
+  });
+
+  const monitor = createMonitor(() =>
+    front.draining ? 'draining' : proxy.survey?.error && 'the server is not reachable',
+  );
+  measureProxy(proxy, monitor.metrics);
+  const report = reporter(proxy);
+  const privateServer = createPrivateServer(
+    () => proxy.signingKey,
+    (request, response) => {
+      const client = request.headers[FORWARDED_FOR];
+      if (typeof client === 'string') front.handle(request, response, client);
+      else sendJson(response, 200, { ...mounted.state, ...report() } satisfies ProxyReport);
+    },
+  );
+  await listenOnPodPorts(options, front.server, privateServer, monitor.server);
+  log.info({ port: options.port, transport: target.transport }, 'listening');
+
+  await stopped;
+  front.draining = true;
+  log.info('draining');
+  await sleep(UNROUTE_MS);
+  // Until the kubelet's grace period ends. The server container waits for this process to exit.
+  while (proxy.callsInFlight + peers.callsInFlight + front.arriving > 0) await sleep(50);
+  await proxy.close();
+  // The last replies are still on their way out.
+  await Promise.race([Promise.all([front.server, privateServer].map(closed)), sleep(2000)]);
+  process.exit();
+}
+
+const closed = (server: Server) => new Promise((resolve) => server.close(resolve));
+
+/** The operator asks often, and the answer seldom changes. */
+function reporter(proxy: Proxy): () => ToolReport & { serverError?: string } {
+  let last: { inputs: unknown[]; report: ToolReport } | undefined;
+  return () => {
+    const inputs = [proxy.settings, proxy.survey?.tools];
+    if (!last?.inputs.every((input, index) => input === inputs[index]))
+      last = { inputs, report: reportTools(proxy.settings, proxy.survey?.tools) };
+    return { ...last.report, serverError: proxy.survey?.error };
+  };
+}

@@ -1,0 +1,91 @@
+import { randomBytes } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Gauge } from 'prom-client';
+import type { RegistryConfig, RegistryReport } from '../../api/config.ts';
+import type { Source } from '../../api/mcpregistry.ts';
+import { createMonitor } from '../../net/monitor.ts';
+import { createPrivateServer } from '../../net/private-port.ts';
+import { Gate } from '../../proxy/gate.ts';
+import { sendJson } from '../../proxy/http-reply.ts';
+import { Registry } from '../../registry/registry.ts';
+import { UserError } from '../../text/errors.ts';
+import { createLogger } from '../../text/log.ts';
+import { Mounted, POLL_MS, stampOf } from '../mounted.ts';
+import { listenOnPodPorts, UNROUTE_MS, type PodOptions } from '../pod.ts';
+import { createRegistryServer } from '../registry-server.ts';
+import { untilStopped } from '../signals.ts';
+
+export default async function runRegistry(options: PodOptions & { sources: string }): Promise<void> {
+  const log = createLogger();
+  const stopped = untilStopped();
+  const fileOf = ({ name, configMap }: Source) => join(options.sources, name, configMap?.key ?? '');
+  const readConfigMap = (source: Source) =>
+    readFile(fileOf(source)).catch(() =>
+      Promise.reject(
+        new UserError(`ConfigMap "${source.configMap?.name}" does not exist, or has no key "${source.configMap?.key}"`),
+      ),
+    );
+  const registry = new Registry({ log, readConfigMap });
+
+  const mounted = new Mounted<RegistryConfig>(options, log);
+  let gate: Gate;
+  let files: string[] = [];
+  const configure = async (config: RegistryConfig) => {
+    const nextGate = await Gate.create(config.auth, '', mounted.readSecret, log, gate);
+    registry.configure(config, mounted.readSecret);
+    gate = nextGate;
+    files = config.sources.filter(({ configMap }) => configMap).map(fileOf);
+  };
+  await mounted.load(configure);
+  mounted.follow(configure);
+  let stamp = '';
+  setInterval(() => {
+    const before = stamp;
+    stamp = stampOf(...files);
+    if (stamp !== before) void registry.refreshConfigMaps();
+  }, POLL_MS).unref();
+
+  // Ready once, ready for good: a later sync serves the last whole catalog meanwhile.
+  let hasSynced = false;
+  let draining = false;
+  const monitor = createMonitor(() =>
+    draining ? 'draining' : (hasSynced ||= registry.report().synced) ? undefined : 'syncing',
+  );
+  const gauge = (name: string, help: string, read: (report: ReturnType<Registry['report']>) => number) => {
+    const made: Gauge = new Gauge({
+      name,
+      help,
+      registers: [monitor.metrics],
+      collect: () => made.set(read(registry.report())),
+    });
+  };
+  gauge('toolsieve_registry_included_entries', 'Entries that pass the filter.', ({ included }) => included);
+  gauge(
+    'toolsieve_registry_failing_sources',
+    'Sources whose last sync failed.',
+    ({ sources }) => sources.filter(({ error }) => error).length,
+  );
+
+  const ownKey = randomBytes(32).toString('hex');
+  const privateServer = createPrivateServer(
+    () => mounted.signingKey || ownKey,
+    (request, response) => {
+      const [path, query] = (request.url ?? '').split('?');
+      const asked = new URLSearchParams(query);
+      if (path === '/entry')
+        sendJson(response, 200, registry.lookup(asked.get('name') ?? '', asked.get('version') ?? undefined));
+      else sendJson(response, 200, { ...mounted.state, ...registry.report() } satisfies RegistryReport);
+    },
+  );
+  const server = createRegistryServer(registry, () => gate, false, log);
+  await listenOnPodPorts(options, server, privateServer, monitor.server);
+  log.info({ port: options.port }, 'listening');
+
+  await stopped;
+  draining = true;
+  await sleep(UNROUTE_MS);
+  await Promise.race([new Promise((resolve) => server.close(resolve)), sleep(10_000)]);
+  process.exit();
+}

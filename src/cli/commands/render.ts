@@ -1,0 +1,40 @@
+import type { MCPServer } from '../../api/mcpserver.ts';
+import { serverStatus, type Entrypoint } from '../../api/status.ts';
+import { renderRegistry } from '../../render/registry.ts';
+import { needsEntrypoint, renderServer } from '../../render/server.ts';
+import { resolveEntry } from '../local-registry.ts';
+import { loadManifests, select } from '../manifests.ts';
+import type { FileOptions } from '../options.ts';
+import { readSettings } from '../settings.ts';
+import { note, printJson, printYaml } from '../terminal.ts';
+
+export default async function render(
+  options: FileOptions & { image?: string; output: 'yaml' | 'json' },
+): Promise<void> {
+  const manifests = await loadManifests(options.file);
+  const settings = readSettings(options.image);
+  const items = [];
+  for (const { resource } of select(manifests, options.name)) {
+    // Without the uid, a manifest and its `kubectl get -o yaml` render alike.
+    const metadata = { ...resource.metadata, uid: undefined };
+    if (resource.kind === 'MCPRegistry') items.push(...renderRegistry({ ...resource, metadata }, settings));
+    else {
+      const server = await resolveEntry({ ...resource, metadata }, manifests, 'offline');
+      items.push(...renderServer(server, settings, { entrypoint: entrypointOf(server) }));
+    }
+  }
+  if (options.output === 'json') printJson({ apiVersion: 'v1', kind: 'List', items });
+  else printYaml(items);
+}
+
+function entrypointOf({ spec, status, metadata }: MCPServer): Entrypoint | undefined {
+  const image = spec.container?.image;
+  if (!image || !needsEntrypoint(spec)) return undefined;
+  const known = serverStatus.pick({ entrypoint: true }).safeParse(status).data?.entrypoint;
+  if (known?.image === image) return known;
+  note(
+    'info',
+    `${metadata.name}: the operator reads the entrypoint of ${image} from its registry; a placeholder stands for it here`,
+  );
+  return { image, command: [`<entrypoint of ${image}>`], args: [] };
+}

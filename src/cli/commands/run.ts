@@ -1,0 +1,97 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Resource } from '../../policy/validate.ts';
+import { formatAddress, isLoopback, parseAddress } from '../../net/address.ts';
+import { messageOf, UserError } from '../../text/errors.ts';
+import { createLogger, type Logger } from '../../text/log.ts';
+import { readTextFiles, stampOf, type TextFile } from '../files.ts';
+import { withFilterFlags, type FilterFlags } from '../filter-flags.ts';
+import { secretReader, selectOne, validManifests } from '../manifests.ts';
+import type { FileOptions } from '../options.ts';
+import type { Loaded, Serving } from '../serving.ts';
+import { untilStopped } from '../signals.ts';
+
+const POLL_MS = 200;
+/** No Secret can have this name. */
+const FLAG_SECRET = { name: '--token', key: 'token' };
+
+interface Options extends FileOptions, FilterFlags {
+  listen: string;
+  stdio?: boolean;
+  token?: string;
+}
+
+export default async function run(options: Options): Promise<void> {
+  if (options.stdio && options.file.includes('-'))
+    throw new UserError('--stdio needs standard input, so -f cannot be -', 2);
+  const log = createLogger();
+  const address = options.stdio ? undefined : parseAddress(options.listen);
+  const stamp = await stampOf(options.file);
+  const first = load(await readTextFiles(options.file), options);
+  const { kind } = first.resource;
+  if (!address && kind === 'MCPRegistry')
+    throw new UserError('--stdio serves an MCPServer, and this is an MCPRegistry', 2);
+
+  const stopped = untilStopped();
+  const serving: Serving =
+    kind === 'MCPServer'
+      ? await (await import('../serving.ts')).serveServer(first, address, log)
+      : await (await import('../serving-registry.ts')).serveRegistry(first, address!, log);
+  if (address) {
+    const url = `http://${formatAddress({ ...address, port: serving.port })}${kind === 'MCPServer' ? '/mcp' : '/v0.1/servers'}`;
+    log.info({ url }, 'listening');
+    if (!isLoopback(address.host) && !first.resource.spec.auth)
+      log.warn('other hosts can connect, and there is no auth. Set --token.');
+  }
+
+  void followChanges(stamp, options.file, log, async (changed) => {
+    const next = load(changed, options);
+    if (next.resource.kind !== kind) throw new UserError(`the file no longer holds an ${kind}`);
+    await serving.update(next);
+  });
+  await Promise.race([stopped, serving.ended]);
+  await serving.close();
+  process.exit();
+}
+
+function load(files: TextFile[], options: Options): Loaded {
+  const manifests = validManifests(files);
+  const given = selectOne(manifests, options.name).resource;
+  const resource = given.kind === 'MCPServer' ? withFilterFlags(given, options) : given;
+  const fromFiles = secretReader(manifests, resource);
+  // Over stdio there is nobody else to keep out. A blank variable lifts no gate; only a blank flag does.
+  const token = options.stdio ? '' : (options.token ?? (process.env.TOOLSIEVE_TOKEN?.trim() || undefined));
+  if (token === undefined) return { manifests, resource, readSecret: fromFiles };
+  const spec = { ...resource.spec, auth: token === '' ? undefined : { tokenSecretRef: FLAG_SECRET } };
+  return {
+    manifests,
+    resource: { ...resource, spec } as Resource,
+    readSecret: (ref) => (ref.name === FLAG_SECRET.name ? token : fromFiles(ref)),
+  };
+}
+
+/** Acts only on files that have stood still for a poll: the top half of a manifest can be valid, and lack its filter. */
+async function followChanges(
+  first: string | undefined,
+  paths: string[],
+  log: Logger,
+  apply: (files: TextFile[]) => Promise<void>,
+): Promise<void> {
+  const look = () => stampOf(paths).catch(messageOf);
+  let [handled, previous] = [first, first];
+  while (handled !== undefined) {
+    await sleep(POLL_MS, undefined, { ref: false });
+    const stamp = await look();
+    if (stamp !== handled && stamp === previous) {
+      handled = stamp;
+      try {
+        const files = await readTextFiles(paths);
+        if ((await look()) !== stamp) continue;
+        await apply(files);
+        log.info('policy reloaded');
+      } catch (error) {
+        log.error({ cause: messageOf(error) }, 'policy not reloaded; the previous one stays');
+      }
+    }
+    previous = stamp;
+  }
+}

@@ -1,0 +1,93 @@
+import { writeFile } from 'node:fs/promises';
+import { decideTool, type ToolDecision } from '../../policy/decide.ts';
+import { compilePolicies } from '../../policy/policy.ts';
+import { formatProblem, unmatchedRules } from '../../policy/problems.ts';
+import { UserError } from '../../text/errors.ts';
+import { fileError } from '../files.ts';
+import { withFilterFlags, type FilterFlags } from '../filter-flags.ts';
+import { toolsOf } from '../live-tools.ts';
+import { loadManifests, selectOne } from '../manifests.ts';
+import type { FileOptions } from '../options.ts';
+import { count, header, note, print, printJson, printTable, type Row } from '../terminal.ts';
+
+interface Options extends FileOptions, FilterFlags {
+  catalog?: string;
+  save?: string;
+  caller?: string;
+  output: 'table' | 'json';
+}
+
+export default async function tools(options: Options): Promise<void> {
+  const manifests = await loadManifests(options.file);
+  const server = withFilterFlags(selectOne(manifests, options.name, 'MCPServer').resource, options);
+  const { base, callers } = compilePolicies(server.spec);
+  const policy = options.caller ? callers.find(({ caller }) => caller?.name === options.caller) : base;
+  if (!policy)
+    throw new UserError(
+      `no caller "${options.caller}". There are: ${callers.map(({ caller }) => caller?.name).join(', ') || 'none'}.`,
+      2,
+    );
+
+  const list = await toolsOf(server, manifests, options.catalog);
+  const { save } = options;
+  if (save) {
+    const saved = { tools: list.tools.map(({ definition }) => definition), instructions: list.instructions };
+    await writeFile(save, `${JSON.stringify(saved, undefined, 2)}\n`).catch((error: unknown) =>
+      Promise.reject(fileError(save, error)),
+    );
+  }
+
+  const groups = policy.groups.map(({ name }) => name);
+  const rank = ({ groups: [first] }: ToolDecision) => (first === undefined ? groups.length : groups.indexOf(first));
+  const decisions = list.tools
+    .map((tool) => decideTool(policy, tool))
+    .sort((a, b) => rank(a) - rank(b) || (a.name < b.name ? -1 : 1));
+  if (options.output === 'json') {
+    printJson(
+      decisions.map(({ name, exposedAs, exposed, groups: own, writes, reason }) => ({
+        name,
+        exposedAs,
+        exposed,
+        groups: own,
+        writes,
+        reason,
+      })),
+    );
+  } else printDecisions(decisions, groups);
+  for (const problem of unmatchedRules(
+    server.spec,
+    list.tools.map(({ name }) => name),
+  ))
+    note('warning', formatProblem(problem));
+}
+
+function printDecisions(decisions: ToolDecision[], groups: string[]): void {
+  const indent = groups.length > 0 ? '  ' : '';
+  const rowOf = ({ name, exposedAs, exposed, writes, reason }: ToolDecision): Row => ({
+    cells: [
+      indent + (exposedAs === name ? name : `${name} as ${exposedAs}`),
+      exposed ? 'exposed' : 'hidden',
+      writes ? 'writes' : 'reads',
+      reason,
+    ],
+    styles: [undefined, exposed ? 'green' : 'red', undefined, 'dim'],
+  });
+  const section = (title: string, members: ToolDecision[]) => [
+    `${title} (${count(members.length, 'tool')})`,
+    ...members.toSorted((a, b) => (a.name < b.name ? -1 : 1)).map(rowOf),
+  ];
+  const ungrouped = decisions.filter((decision) => decision.groups.length === 0);
+  printTable([
+    header('TOOL', 'DECISION', 'ACCESS', 'REASON'),
+    ...groups.flatMap((group) =>
+      section(
+        group,
+        decisions.filter((decision) => decision.groups.includes(group)),
+      ),
+    ),
+    ...(groups.length > 0 && ungrouped.length > 0 ? section('in no group', ungrouped) : ungrouped.map(rowOf)),
+  ]);
+  const exposed = decisions.filter((decision) => decision.exposed).length;
+  print();
+  print(`${exposed} of ${count(decisions.length, 'tool')} exposed, ${decisions.length - exposed} hidden`);
+}

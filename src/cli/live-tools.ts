@@ -1,0 +1,57 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { resolveHeaders, resolveTls } from '../api/credentials.ts';
+import type { MCPServer } from '../api/mcpserver.ts';
+import { listTools } from '../proxy/directory.ts';
+import { visit } from '../proxy/survey.ts';
+import { connect } from '../proxy/upstream/connect.ts';
+import { messageOf, UserError } from '../text/errors.ts';
+import { createLogger } from '../text/log.ts';
+import { resolveEntry } from './local-registry.ts';
+import { keepRunning, localServerOf } from './local-server.ts';
+import { secretReader, type Manifests } from './manifests.ts';
+import { readToolList, type ToolList } from './tool-list.ts';
+
+const HTTP_START_MS = 30_000;
+
+/** The saved list if there is one, and otherwise the server's own answer. */
+export function toolsOf(server: MCPServer, manifests: Manifests, catalog: string | undefined): Promise<ToolList> {
+  return catalog === undefined ? askServer(server, manifests) : readToolList(catalog, server.metadata.name);
+}
+
+async function askServer(given: MCPServer, manifests: Manifests): Promise<ToolList> {
+  const server = await resolveEntry(given, manifests, 'online');
+  const { target, beside } = localServerOf(server, manifests);
+  const { remote, limits } = server.spec;
+  const readSecret = secretReader(manifests, server);
+  const credentials = {
+    headers: resolveHeaders(remote?.headers, readSecret),
+    tls: resolveTls(remote?.tls, readSecret),
+  };
+  const log = createLogger(process.env.TOOLSIEVE_LOG_LEVEL || 'warn');
+  const context = { log, maxReplyBytes: () => limits.maxReplyBytes, changed: () => undefined, down: () => undefined };
+  // One session, so a process that fails is not started again.
+  const { upstream } = await connect(
+    'command' in target ? { ...target, sessions: 'Isolated' } : target,
+    credentials,
+    context,
+  );
+  const stop = beside && keepRunning(beside, log);
+  const deadline = Date.now() + (beside ? HTTP_START_MS : 0);
+  try {
+    for (;;) {
+      try {
+        const { channel, voice, instructions } = await visit(upstream);
+        const tools = await listTools(channel, voice).finally(() => channel.close());
+        return { tools: [...tools.values()], instructions };
+      } catch (error) {
+        if (Date.now() >= deadline || !/cannot be reached/.test(messageOf(error))) {
+          throw new UserError(`cannot list the tools of ${server.metadata.name}. ${messageOf(error)}`);
+        }
+        await sleep(100);
+      }
+    }
+  } finally {
+    upstream.close();
+    stop?.();
+  }
+}

@@ -1,0 +1,74 @@
+// A saved tools/list result, which lets a policy be judged with no server.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { indexTools, isToolDefinition, type Tool } from '../policy/tool.ts';
+import { isRecord } from '../text/digest.ts';
+import { parseDocumentsOrThrow } from '../text/documents.ts';
+import { UserError } from '../text/errors.ts';
+import { misspelt } from '../text/nearest.ts';
+import { isFolder, readTextFile } from './files.ts';
+import { note } from './terminal.ts';
+
+export interface ToolList {
+  tools: Tool[];
+  instructions?: string;
+}
+
+/** `path` is one list, or a folder with `NAME.json` for each server. */
+export async function readToolList(path: string, serverName: string): Promise<ToolList> {
+  const inFolder = (await isFolder(path)) ? join(path, `${serverName}.json`) : undefined;
+  if (inFolder && !existsSync(inFolder))
+    throw new UserError(`${inFolder}: no such file. Write it with \`toolsieve tools --save\`.`);
+  const { file, text } = await readTextFile(inFolder ?? path);
+  return parseToolList(text, file);
+}
+
+export function parseToolList(text: string, file: string): ToolList {
+  // Several documents are the pages of one list.
+  const pages = parseValues(text, file).map((value) => pageOf(value, file));
+  if (pages.length === 0) throw new UserError(`${file}: the file is empty`);
+  if (pages.at(-1)?.nextCursor) note('warning', `${file} has a nextCursor, so it may hold only some of the tools`);
+  const tools = pages
+    .flatMap(({ tools: definitions }) => definitions)
+    .map((definition, index) => {
+      checkSpelling(definition, `${file}: tools[${index}]`);
+      if (!isToolDefinition(definition)) throw new UserError(`${file}: tools[${index}] has no name`);
+      return { name: definition.name, definition };
+    });
+  const instructions = pages.map((page) => page.instructions).find((value) => typeof value === 'string');
+  return { tools: [...indexTools(tools).values()], instructions };
+}
+
+function parseValues(text: string, file: string): unknown[] {
+  try {
+    return [JSON.parse(text)];
+  } catch {
+    // YAML reads the rest, and gives a broken JSON file's error a line.
+    return parseDocumentsOrThrow(text, file).map(({ value }) => value);
+  }
+}
+
+function pageOf(value: unknown, file: string): { tools: unknown[]; nextCursor?: unknown; instructions?: unknown } {
+  if (Array.isArray(value)) return { tools: value };
+  const result = isRecord(value) && isRecord(value.result) ? value.result : value;
+  refuseMisspelling(result, ['tools', 'instructions', 'nextCursor'], file);
+  if (isRecord(result) && Array.isArray(result.tools)) return { ...result, tools: result.tools };
+  throw new UserError(
+    `${file}: not a tools/list result, which is {"tools": [...]}. Write one with \`toolsieve tools --save\`.`,
+  );
+}
+
+function checkSpelling(definition: unknown, where: string): void {
+  refuseMisspelling(definition, ['name', 'description', 'annotations'], where);
+  if (isRecord(definition)) refuseMisspelling(definition.annotations, ['readOnlyHint'], `${where}.annotations`);
+}
+
+/** Servers may add fields of their own, so only a near miss of a field that is absent counts. */
+function refuseMisspelling(value: unknown, fields: string[], where: string): void {
+  if (!isRecord(value)) return;
+  const absent = fields.filter((field) => !(field in value));
+  for (const key of Object.keys(value)) {
+    const meant = misspelt(key, absent);
+    if (meant) throw new UserError(`${where}: unknown field "${key}". Did you mean "${meant}"?`);
+  }
+}
