@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that the cluster needs and that are missing. With --images, only those that build images.
+# Any other arguments are further packages.
 set -euo pipefail
 
 packages=(buildah gcc libc6-dev)
 [ "${1-}" = --images ] ||
-  packages+=(conntrack containernetworking-plugins curl docker-registry iproute2 iptables openssl procps runc util-linux)
+  packages+=(conntrack containernetworking-plugins curl docker-registry iproute2 iptables openssl procps runc util-linux "$@")
 
 if ! command -v dpkg-query >/dev/null; then
   echo "The cluster needs Debian or a derivative, with: ${packages[*]}" >&2

@@ -1,0 +1,1437 @@
+# Made by `make generate` from src/api. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: mcpservers.toolsieve.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: toolsieve.dev
+  scope: Namespaced
+  names:
+    kind: MCPServer
+    plural: mcpservers
+    singular: mcpserver
+    categories:
+      - toolsieve
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+          priority: 0
+        - name: Exposed
+          type: integer
+          jsonPath: .status.tools.exposed
+          priority: 0
+        - name: Hidden
+          type: integer
+          jsonPath: .status.tools.hidden
+          priority: 0
+        - name: URL
+          type: string
+          jsonPath: .status.url
+          priority: 0
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+          priority: 0
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+      subresources:
+        status: {}
+        scale:
+          specReplicasPath: .spec.replicas
+          statusReplicasPath: .status.replicas
+          labelSelectorPath: .status.selector
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: An MCP server behind a proxy that exposes only the approved tools.
+          required:
+            - spec
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              x-kubernetes-validations:
+                - rule: "!has(self.filter) || !has(self.filter.groups) || !has(self.filter.groups.include) || self.filter.groups.include.all(g, g.trim() == '' || (has(self.groups) && self.groups.exists(k, k.trim().lowerAscii() == g.trim().lowerAscii())))"
+                  message: names a group that is not in spec.groups
+                  fieldPath: .filter.groups.include
+                - rule: "!has(self.filter) || !has(self.filter.groups) || !has(self.filter.groups.exclude) || self.filter.groups.exclude.all(g, g.trim() == '' || (has(self.groups) && self.groups.exists(k, k.trim().lowerAscii() == g.trim().lowerAscii())))"
+                  message: names a group that is not in spec.groups
+                  fieldPath: .filter.groups.exclude
+                - rule: "(has(self.container) && has(self.container.image) ? 1 : 0) + (has(self.remote) && has(self.remote.url) ? 1 : 0) + (has(self.fromRegistry) ? 1 : 0) == 1 && !(has(self.container) && has(self.remote))"
+                  message: "name one server: exactly one of container.image, remote.url and fromRegistry, and not both container and remote"
+                - rule: has(self.fromRegistry) || !has(self.container) || !has(self.container.transport) || self.container.transport == 'stdio' || has(self.container.port)
+                  message: container.port is needed for an HTTP transport
+              description: The server, and the policy that the proxy holds it to.
+              properties:
+                container:
+                  description: A server that runs in the pod, beside the proxy.
+                  type: object
+                  properties:
+                    image:
+                      description: The server's image, unmodified.
+                      type: string
+                      maxLength: 1024
+                      pattern: ^\S+$
+                    command:
+                      description: As in a Pod. If absent for stdio, the operator reads the image's entrypoint.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    args:
+                      description: As in a Pod.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: string
+                    env:
+                      description: As in a Pod.
+                      maxItems: 1000
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                          value:
+                            type: string
+                          valueFrom:
+                            type: object
+                            properties:
+                              secretKeyRef:
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                  optional:
+                                    type: boolean
+                              configMapKeyRef:
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                  optional:
+                                    type: boolean
+                              fieldRef:
+                                type: object
+                                required:
+                                  - fieldPath
+                                properties:
+                                  apiVersion:
+                                    type: string
+                                  fieldPath:
+                                    type: string
+                              resourceFieldRef:
+                                type: object
+                                required:
+                                  - resource
+                                properties:
+                                  containerName:
+                                    type: string
+                                  resource:
+                                    type: string
+                                  divisor:
+                                    x-kubernetes-int-or-string: true
+                    envFrom:
+                      description: As in a Pod.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          prefix:
+                            type: string
+                          secretRef:
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              optional:
+                                type: boolean
+                          configMapRef:
+                            type: object
+                            required:
+                              - name
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              optional:
+                                type: boolean
+                    resources:
+                      description: As in a Pod.
+                      type: object
+                      properties:
+                        requests:
+                          type: object
+                          additionalProperties:
+                            x-kubernetes-int-or-string: true
+                        limits:
+                          type: object
+                          additionalProperties:
+                            x-kubernetes-int-or-string: true
+                    volumeMounts:
+                      description: As in a Pod. The volumes go in podTemplate.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - mountPath
+                        properties:
+                          name:
+                            type: string
+                          mountPath:
+                            type: string
+                          readOnly:
+                            type: boolean
+                          recursiveReadOnly:
+                            type: string
+                          subPath:
+                            type: string
+                          subPathExpr:
+                            type: string
+                          mountPropagation:
+                            type: string
+                    transport:
+                      description: "How the server speaks. Default: stdio."
+                      type: string
+                      enum:
+                        - stdio
+                        - streamable-http
+                        - sse
+                    port:
+                      description: The port of an HTTP transport.
+                      type: integer
+                      minimum: 1
+                      maximum: 65535
+                      x-kubernetes-validations:
+                        - rule: self < 17080 || self > 17082
+                          message: ports 17080 to 17082 are the proxy's
+                    path:
+                      description: "The path of an HTTP transport. Default: /mcp, or /sse for sse."
+                      type: string
+                      maxLength: 1024
+                      pattern: ^\/[!-~]*$
+                    sessions:
+                      default: Shared
+                      description: "For stdio: one process for all, or one for each MCP session with sampling, elicitation and roots."
+                      type: string
+                      enum:
+                        - Shared
+                        - Isolated
+                remote:
+                  description: A server that runs elsewhere.
+                  type: object
+                  properties:
+                    url:
+                      description: The server's MCP endpoint.
+                      type: string
+                      maxLength: 2048
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'^https?://[^\s/?#@\\]+([/?]\S*)?$') && isURL(self)
+                          message: must be an http:// or https:// URL, with no user name or password
+                    transport:
+                      description: "How the server speaks. Default: streamable-http."
+                      type: string
+                      enum:
+                        - streamable-http
+                        - sse
+                    headers:
+                      description: Sent with every request. A client's own credentials never are.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                        x-kubernetes-validations:
+                          - rule: "(has(self.value) ? 1 : 0) + (has(self.valueFrom) ? 1 : 0) == 1"
+                            message: set exactly one of value, valueFrom
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 256
+                            pattern: ^[-!#$%&'*+.^_`|~0-9A-Za-z]+$
+                            description: The name of the header.
+                          value:
+                            description: Its value. Keep credentials in valueFrom.
+                            type: string
+                            maxLength: 8192
+                            pattern: ^[\t -~]*$
+                          valueFrom:
+                            description: Its value, from a Secret.
+                            type: object
+                            required:
+                              - secretKeyRef
+                            properties:
+                              secretKeyRef:
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                description: The Secret key that holds the value.
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: A Secret in the same namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: A key of that Secret.
+                    tls:
+                      description: A private authority, and a client certificate.
+                      type: object
+                      properties:
+                        caSecretRef:
+                          description: PEM certificates to trust in place of the public authorities.
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              description: A Secret in the same namespace.
+                            key:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: A key of that Secret.
+                        clientCertSecretName:
+                          description: A Secret with tls.crt and tls.key, for mutual TLS.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                fromRegistry:
+                  description: A server from a registry's entry. container or remote go on top.
+                  type: object
+                  required:
+                    - name
+                    - server
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      description: An MCPRegistry in the same namespace.
+                    server:
+                      type: string
+                      minLength: 1
+                      maxLength: 200
+                      description: The entry's name.
+                    version:
+                      description: "The entry's version. Absent: follow the latest."
+                      type: string
+                      minLength: 1
+                      maxLength: 255
+                    onRemoved:
+                      default: Keep
+                      description: "What to do if the entry is later filtered out or deleted: keep running, or scale to zero."
+                      type: string
+                      enum:
+                        - Keep
+                        - Stop
+                groups:
+                  description: Names for sets of tools, prompts and resources.
+                  type: object
+                  maxProperties: 128
+                  x-kubernetes-validations:
+                    - rule: "!('' in self)"
+                      message: a key is empty
+                  additionalProperties:
+                    type: object
+                    properties:
+                      tools:
+                        description: Globs over tool names.
+                        maxItems: 2000
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 256
+                          pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                      prompts:
+                        description: Globs over prompt names.
+                        maxItems: 2000
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 256
+                          pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                      resources:
+                        description: Globs over resource URIs and URI templates.
+                        maxItems: 2000
+                        type: array
+                        items:
+                          type: string
+                          maxLength: 256
+                          pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                filter:
+                  description: "What is exposed. Absent: everything."
+                  type: object
+                  properties:
+                    groups:
+                      description: Rules on group membership. Names ignore case.
+                      type: object
+                      properties:
+                        include:
+                          description: If not empty, only these groups stay.
+                          maxItems: 128
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 63
+                        exclude:
+                          description: These groups are hidden, even if included.
+                          maxItems: 128
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 63
+                    tools:
+                      description: Globs over the server's own tool names.
+                      type: object
+                      properties:
+                        include:
+                          description: If not empty, only these tools stay.
+                          maxItems: 2000
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 256
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                                message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                        exclude:
+                          description: These tools are hidden, even if included.
+                          maxItems: 2000
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 256
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                                message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                    prompts:
+                      description: Globs over prompt names.
+                      type: object
+                      properties:
+                        include:
+                          description: If not empty, only these prompts stay.
+                          maxItems: 2000
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 256
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                                message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                        exclude:
+                          description: These prompts are hidden, even if included.
+                          maxItems: 2000
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 256
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                                message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                    resources:
+                      description: Globs over resource URIs and URI templates.
+                      type: object
+                      properties:
+                        include:
+                          description: If not empty, only these resources stay.
+                          maxItems: 2000
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 256
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                                message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                        exclude:
+                          description: These resources are hidden, even if included.
+                          maxItems: 2000
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 256
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                                message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                    readOnly:
+                      default: false
+                      description: Hide every tool that is not known to only read.
+                      type: boolean
+                classify:
+                  description: Corrects missing or wrong readOnlyHint annotations.
+                  type: object
+                  properties:
+                    read:
+                      description: Tools that only read, whatever the server says.
+                      maxItems: 2000
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 256
+                        x-kubernetes-validations:
+                          - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                            message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                    write:
+                      description: Tools that write, whatever the server says. Wins over read.
+                      maxItems: 2000
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 256
+                        x-kubernetes-validations:
+                          - rule: self.matches(r'^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$')
+                            message: "malformed glob: close each [ with ], and escape a literal [ or \\ with \\"
+                overrides:
+                  description: Changes to tool definitions, by the server's own tool name.
+                  type: object
+                  maxProperties: 300
+                  x-kubernetes-validations:
+                    - rule: "!('' in self)"
+                      message: a key is empty
+                    - rule: size(self) > 100 || self.all(a, !has(self[a].name) || self[a].name == '' || self.exists_one(b, has(self[b].name) && self[b].name == self[a].name))
+                      message: two tools are renamed to the same name
+                  additionalProperties:
+                    type: object
+                    properties:
+                      name:
+                        description: The name that clients see. The old name becomes unknown.
+                        type: string
+                        maxLength: 128
+                        pattern: ^[A-Za-z0-9_.-]*$
+                      description:
+                        description: The description that clients see.
+                        type: string
+                        maxLength: 16384
+                      annotations:
+                        description: Merged over the annotations that clients see. No effect on readOnly.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                      fixedArguments:
+                        description: Arguments that leave the input schema and overwrite whatever a client or a webhook sends.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                pins:
+                  description: If present, a tool is hidden unless its definition has this hash. `toolsieve pin` writes them.
+                  type: object
+                  maxProperties: 5000
+                  x-kubernetes-validations:
+                    - rule: "!('' in self)"
+                      message: a key is empty
+                  additionalProperties:
+                    type: string
+                    pattern: ^sha256:[0-9a-f]{64}$
+                serverInfo:
+                  description: How the server introduces itself.
+                  type: object
+                  properties:
+                    name:
+                      description: Replaces the server's name.
+                      type: string
+                      maxLength: 256
+                    version:
+                      description: Replaces the server's version.
+                      type: string
+                      maxLength: 256
+                    instructions:
+                      description: Replaces the instructions. Empty text removes them.
+                      type: string
+                      maxLength: 65536
+                callers:
+                  description: Rules by identity. The first match applies; with no match, filter alone does.
+                  maxItems: 64
+                  type: array
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                      message: each name may be used only once
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                        description: Names this rule in the audit log and in diffs.
+                      match:
+                        description: "One subject or one group is enough. Absent: everyone."
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: (has(self.subjects) && size(self.subjects) > 0) || (has(self.groups) && size(self.groups) > 0)
+                            message: name a subject or a group; leave match out to match everyone
+                        properties:
+                          subjects:
+                            description: Exact values of the sub claim.
+                            maxItems: 1000
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 512
+                          groups:
+                            description: Exact values of the groups claim.
+                            maxItems: 1000
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                              maxLength: 512
+                      filter:
+                        description: Narrows spec.filter, with the same fields. It never widens it.
+                        type: object
+                        properties:
+                          groups:
+                            description: Rules on group membership. Names ignore case.
+                            type: object
+                            properties:
+                              include:
+                                description: If not empty, only these groups stay.
+                                maxItems: 128
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                              exclude:
+                                description: These groups are hidden, even if included.
+                                maxItems: 128
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 63
+                          tools:
+                            description: Globs over the server's own tool names.
+                            type: object
+                            properties:
+                              include:
+                                description: If not empty, only these tools stay.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                              exclude:
+                                description: These tools are hidden, even if included.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                          prompts:
+                            description: Globs over prompt names.
+                            type: object
+                            properties:
+                              include:
+                                description: If not empty, only these prompts stay.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                              exclude:
+                                description: These prompts are hidden, even if included.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                          resources:
+                            description: Globs over resource URIs and URI templates.
+                            type: object
+                            properties:
+                              include:
+                                description: If not empty, only these resources stay.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                              exclude:
+                                description: These resources are hidden, even if included.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                          readOnly:
+                            default: false
+                            description: Hide every tool that is not known to only read.
+                            type: boolean
+                      rateLimit:
+                        description: Counted for each subject, on each replica.
+                        type: object
+                        required:
+                          - perMinute
+                        properties:
+                          perMinute:
+                            type: integer
+                            minimum: 1
+                            maximum: 100000000
+                            description: Requests a minute, which may come in one burst.
+                webhooks:
+                  description: Services that rewrite or veto requests.
+                  type: object
+                  properties:
+                    mutating:
+                      description: Run in order, each on the previous one's output.
+                      maxItems: 16
+                      type: array
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: each name may be used only once
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - url
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 63
+                            pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                            description: Names this webhook in status, logs and metrics.
+                          url:
+                            type: string
+                            maxLength: 2048
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^(https://[^\s/?#@\\]+|http://(localhost|127(\.\d+){3}|\[::1\]|[-a-z0-9.]+\.svc(\.cluster\.local)?\.?)(:\d+)?)([/?]\S*)?$') && isURL(self)
+                                message: must be an https:// URL with no user name or password; http:// is only for loopback and in-cluster (.svc) hosts
+                            description: Where to POST. HTTPS, except for loopback and in-cluster (.svc) hosts.
+                          timeout:
+                            default: 10s
+                            description: The time allowed for the whole exchange, at most 30s.
+                            type: string
+                            maxLength: 32
+                            pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                            x-kubernetes-validations:
+                              - rule: duration(self) >= duration('1ms') && duration(self) <= duration('30s')
+                                message: must be between 1ms and 30s
+                          failurePolicy:
+                            default: Fail
+                            description: "What a broken webhook means: refuse the request, or go on without it. A denial always stands."
+                            type: string
+                            enum:
+                              - Fail
+                              - Ignore
+                          match:
+                            description: "Which requests to send. Both lists must match. Absent: every request."
+                            type: object
+                            properties:
+                              methods:
+                                description: Globs over JSON-RPC methods.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                              tools:
+                                description: Globs over the server's own tool names. Only tools/call can match.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                          hmacSecretRef:
+                            description: The key that signs each request.
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: A Secret in the same namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: A key of that Secret.
+                          tls:
+                            description: A private authority, and a client certificate.
+                            type: object
+                            properties:
+                              caSecretRef:
+                                description: PEM certificates to trust in place of the public authorities.
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: A Secret in the same namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: A key of that Secret.
+                              clientCertSecretName:
+                                description: A Secret with tls.crt and tls.key, for mutual TLS.
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    validating:
+                      description: Run in order on the final request. The fields are those of mutating.
+                      maxItems: 16
+                      type: array
+                      x-kubernetes-validations:
+                        - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                          message: each name may be used only once
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - url
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 63
+                            pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                            description: Names this webhook in status, logs and metrics.
+                          url:
+                            type: string
+                            maxLength: 2048
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'^(https://[^\s/?#@\\]+|http://(localhost|127(\.\d+){3}|\[::1\]|[-a-z0-9.]+\.svc(\.cluster\.local)?\.?)(:\d+)?)([/?]\S*)?$') && isURL(self)
+                                message: must be an https:// URL with no user name or password; http:// is only for loopback and in-cluster (.svc) hosts
+                            description: Where to POST. HTTPS, except for loopback and in-cluster (.svc) hosts.
+                          timeout:
+                            default: 10s
+                            description: The time allowed for the whole exchange, at most 30s.
+                            type: string
+                            maxLength: 32
+                            pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                            x-kubernetes-validations:
+                              - rule: duration(self) >= duration('1ms') && duration(self) <= duration('30s')
+                                message: must be between 1ms and 30s
+                          failurePolicy:
+                            default: Fail
+                            description: "What a broken webhook means: refuse the request, or go on without it. A denial always stands."
+                            type: string
+                            enum:
+                              - Fail
+                              - Ignore
+                          match:
+                            description: "Which requests to send. Both lists must match. Absent: every request."
+                            type: object
+                            properties:
+                              methods:
+                                description: Globs over JSON-RPC methods.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                              tools:
+                                description: Globs over the server's own tool names. Only tools/call can match.
+                                maxItems: 2000
+                                type: array
+                                items:
+                                  type: string
+                                  maxLength: 256
+                                  pattern: ^([^\\\[]|\\.|\[\^?(([^\\\]-]|\\.)(-([^\\\]-]|\\.))?)+\])*$
+                          hmacSecretRef:
+                            description: The key that signs each request.
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: A Secret in the same namespace.
+                              key:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[-._a-zA-Z0-9]+$
+                                description: A key of that Secret.
+                          tls:
+                            description: A private authority, and a client certificate.
+                            type: object
+                            properties:
+                              caSecretRef:
+                                description: PEM certificates to trust in place of the public authorities.
+                                type: object
+                                required:
+                                  - name
+                                  - key
+                                properties:
+                                  name:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                    description: A Secret in the same namespace.
+                                  key:
+                                    type: string
+                                    maxLength: 253
+                                    pattern: ^[-._a-zA-Z0-9]+$
+                                    description: A key of that Secret.
+                              clientCertSecretName:
+                                description: A Secret with tls.crt and tls.key, for mutual TLS.
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                auth:
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: has(self.tokenSecretRef) || has(self.oidc)
+                      message: set tokenSecretRef or oidc; leave auth out for no gate
+                  description: "Who may connect. With both methods, either is accepted. Absent: no gate."
+                  properties:
+                    tokenSecretRef:
+                      description: A bearer token that clients must send. Its subject is toolsieve:token.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          description: A Secret in the same namespace.
+                        key:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[-._a-zA-Z0-9]+$
+                          description: A key of that Secret.
+                    oidc:
+                      description: Accept JWT access tokens from an OpenID Connect provider.
+                      type: object
+                      required:
+                        - issuer
+                        - audience
+                      properties:
+                        issuer:
+                          type: string
+                          maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^(https://[^\s/?#@\\]+|http://(localhost|127(\.\d+){3}|\[::1\]|[-a-z0-9.]+\.svc(\.cluster\.local)?\.?)(:\d+)?)([/?]\S*)?$') && isURL(self)
+                              message: must be an https:// URL with no user name or password; http:// is only for loopback and in-cluster (.svc) hosts
+                          description: The issuer, exactly as in the iss claim. Keys are found by discovery.
+                        audience:
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                          description: The value that the aud claim must hold.
+                        groupsClaim:
+                          default: groups
+                          description: The claim, or dotted path, that lists groups.
+                          type: string
+                          minLength: 1
+                          maxLength: 256
+                        resource:
+                          description: "The public URL of this endpoint, for sign-in metadata. Default: the URL that the client used."
+                          type: string
+                          maxLength: 2048
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'^https?://[^\s/?#@\\]+([/?]\S*)?$') && isURL(self)
+                              message: must be an http:// or https:// URL, with no user name or password
+                        scopes:
+                          description: Scopes that clients should ask for.
+                          maxItems: 32
+                          type: array
+                          items:
+                            type: string
+                            maxLength: 256
+                        caSecretRef:
+                          description: PEM certificates to trust for the issuer's TLS.
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              description: A Secret in the same namespace.
+                            key:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: A key of that Secret.
+                audit:
+                  description: What the audit log records besides the decision.
+                  default: {}
+                  type: object
+                  properties:
+                    arguments:
+                      default: false
+                      description: Record the arguments that the server receives.
+                      type: boolean
+                    results:
+                      default: false
+                      description: Record results.
+                      type: boolean
+                http:
+                  description: The proxy's HTTP listener.
+                  default: {}
+                  type: object
+                  properties:
+                    allowedOrigins:
+                      description: Browser origins that may connect, such as https://app.example.com, or *. Others get 403.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 256
+                        pattern: ^(\*|[a-z][-a-z0-9+.]*:\/\/[^\s/]+)$
+                    maxBodyBytes:
+                      default: 8388608
+                      description: The largest request, also after patches.
+                      type: integer
+                      minimum: 1024
+                      maximum: 268435456
+                    readHeaderTimeout:
+                      default: 10s
+                      description: The time allowed for a request's headers.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                          message: must be between 100ms and 24h
+                    readTimeout:
+                      default: 60s
+                      description: The time allowed for a whole request to arrive.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                          message: must be between 100ms and 24h
+                    writeTimeout:
+                      default: 60s
+                      description: How long a client may leave a reply unread. A slow call or a quiet stream is not cut.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                          message: must be between 100ms and 24h
+                    idleTimeout:
+                      default: 120s
+                      description: How long a connection may sit between requests.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                          message: must be between 100ms and 24h
+                limits:
+                  description: Bounds on what clients and the server can make the proxy hold.
+                  default: {}
+                  type: object
+                  properties:
+                    maxSessions:
+                      default: 10000
+                      description: Open MCP sessions on each replica.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000
+                    maxProcesses:
+                      default: 64
+                      description: Isolated stdio sessions, each a process, on each replica.
+                      type: integer
+                      minimum: 1
+                      maximum: 10000
+                    sessionIdleTimeout:
+                      default: 30m
+                      description: An MCP session with no request or stream for this long is ended.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                      x-kubernetes-validations:
+                        - rule: duration(self) >= duration('100ms') && duration(self) <= duration('24h')
+                          message: must be between 100ms and 24h
+                    maxReplyBytes:
+                      default: 67108864
+                      description: The largest reply, event or stdio line from the server.
+                      type: integer
+                      minimum: 1024
+                      maximum: 536870912
+                replicas:
+                  description: "How many pods to run. Absent: one at first, and the Deployment's count is left to others."
+                  type: integer
+                  minimum: 0
+                  maximum: 1000
+                network:
+                  description: What the NetworkPolicy allows.
+                  type: object
+                  properties:
+                    ingressFrom:
+                      description: "NetworkPolicy peers that may connect. Empty: anyone."
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          podSelector:
+                            type: object
+                            properties:
+                              matchLabels:
+                                type: object
+                                additionalProperties:
+                                  type: string
+                              matchExpressions:
+                                type: array
+                                items:
+                                  type: object
+                                  required:
+                                    - key
+                                    - operator
+                                  properties:
+                                    key:
+                                      type: string
+                                    operator:
+                                      type: string
+                                      enum:
+                                        - In
+                                        - NotIn
+                                        - Exists
+                                        - DoesNotExist
+                                    values:
+                                      type: array
+                                      items:
+                                        type: string
+                          namespaceSelector:
+                            type: object
+                            properties:
+                              matchLabels:
+                                type: object
+                                additionalProperties:
+                                  type: string
+                              matchExpressions:
+                                type: array
+                                items:
+                                  type: object
+                                  required:
+                                    - key
+                                    - operator
+                                  properties:
+                                    key:
+                                      type: string
+                                    operator:
+                                      type: string
+                                      enum:
+                                        - In
+                                        - NotIn
+                                        - Exists
+                                        - DoesNotExist
+                                    values:
+                                      type: array
+                                      items:
+                                        type: string
+                          ipBlock:
+                            type: object
+                            required:
+                              - cidr
+                            properties:
+                              cidr:
+                                type: string
+                              except:
+                                type: array
+                                items:
+                                  type: string
+                    egress:
+                      description: "NetworkPolicy egress rules for the whole pod; DNS is added. Empty: no restriction."
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          to:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                podSelector:
+                                  type: object
+                                  properties:
+                                    matchLabels:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    matchExpressions:
+                                      type: array
+                                      items:
+                                        type: object
+                                        required:
+                                          - key
+                                          - operator
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                            enum:
+                                              - In
+                                              - NotIn
+                                              - Exists
+                                              - DoesNotExist
+                                          values:
+                                            type: array
+                                            items:
+                                              type: string
+                                namespaceSelector:
+                                  type: object
+                                  properties:
+                                    matchLabels:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    matchExpressions:
+                                      type: array
+                                      items:
+                                        type: object
+                                        required:
+                                          - key
+                                          - operator
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                            enum:
+                                              - In
+                                              - NotIn
+                                              - Exists
+                                              - DoesNotExist
+                                          values:
+                                            type: array
+                                            items:
+                                              type: string
+                                ipBlock:
+                                  type: object
+                                  required:
+                                    - cidr
+                                  properties:
+                                    cidr:
+                                      type: string
+                                    except:
+                                      type: array
+                                      items:
+                                        type: string
+                          ports:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                protocol:
+                                  type: string
+                                  enum:
+                                    - TCP
+                                    - UDP
+                                    - SCTP
+                                port:
+                                  x-kubernetes-int-or-string: true
+                                endPort:
+                                  type: integer
+                                  minimum: 1
+                                  maximum: 65535
+                podTemplate:
+                  description: A strategic merge patch over the pod template.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  description: The generation that this status describes.
+                  type: integer
+                conditions:
+                  description: Ready, Reconciling and Stalled follow kstatus.
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                      reason:
+                        type: string
+                      message:
+                        type: string
+                      observedGeneration:
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                url:
+                  description: The address inside the cluster.
+                  type: string
+                replicas:
+                  description: Pods that exist.
+                  type: integer
+                readyReplicas:
+                  description: Pods that take traffic.
+                  type: integer
+                selector:
+                  description: The label selector of the pods, for autoscalers.
+                  type: string
+                applied:
+                  description: A fingerprint of each child as last applied, which shows hand edits.
+                  type: object
+                  additionalProperties:
+                    type: string
+                tools:
+                  description: The effective tool set, from a pod's own report.
+                  type: object
+                  required:
+                    - exposed
+                    - hidden
+                    - decisions
+                  properties:
+                    exposed:
+                      type: integer
+                      description: How many tools clients can use.
+                    hidden:
+                      type: integer
+                      description: How many tools are hidden.
+                    decisions:
+                      type: array
+                      description: The first 500 decisions, by name, before any callers rule.
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - exposed
+                          - reason
+                        properties:
+                          name:
+                            type: string
+                            description: The server's own name for the tool.
+                          exposedAs:
+                            description: The name that clients see, if it differs.
+                            type: string
+                          exposed:
+                            type: boolean
+                            description: Whether clients can list and call it.
+                          reason:
+                            type: string
+                            description: The rule that decided.
+                webhooks:
+                  description: The chain in the order that it runs, as phase/name.
+                  type: array
+                  items:
+                    type: string
+                entrypoint:
+                  description: What a stdio image with no command runs.
+                  type: object
+                  required:
+                    - image
+                    - command
+                    - args
+                  properties:
+                    image:
+                      type: string
+                      description: The image that was looked up.
+                    command:
+                      type: array
+                      description: Its ENTRYPOINT.
+                      items:
+                        type: string
+                    args:
+                      type: array
+                      description: Its CMD.
+                      items:
+                        type: string
+                resolved:
+                  description: The entry that fromRegistry last gave, kept through a registry outage.
+                  type: object
+                  required:
+                    - reference
+                    - entry
+                  properties:
+                    reference:
+                      type: string
+                      description: The registry, server and version that were asked for.
+                    entry:
+                      type: object
+                      description: The entry, as a server.json.
+                      x-kubernetes-preserve-unknown-fields: true
+              description: What the operator last saw.
+              default:
+                observedGeneration: -1
