@@ -11,7 +11,7 @@ export const LIMITS = {
   entryDepth: 64,
   /** One JSON file, or all the pages of one sync, after decompression. */
   sourceBytes: 4096 * MIB,
-  /** YAML cannot be read an entry at a time, and its parser needs some fifty times the size of the text. */
+  /** YAML cannot be read an entry at a time, and its parser needs some forty times the size of the text. */
   yamlBytes: 4 * MIB,
   apiPages: 100_000,
   apiPageBytes: 16 * MIB,
