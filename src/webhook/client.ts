@@ -91,9 +91,11 @@ function readVerdict(status: number, body: Buffer, uid: string): Verdict {
   if (status === 422) return denial(scanIfJson(body));
   if (status !== 200) throw new Error(`it answered HTTP ${status}`);
   const reply = scanJson(body);
-  if (reply.member('uid')?.string !== uid) throw new Error('it answered with another uid');
+  const isOurs = reply.member('uid')?.string === uid;
   const allowed = reply.member('allowed')?.text;
-  if (allowed === 'false') return denial(reply);
+  // As a failure, a denial with the wrong uid would pass under Ignore. Its words may be meant for another caller.
+  if (allowed === 'false') return denial(isOurs ? reply : undefined);
+  if (!isOurs) throw new Error('it answered with another uid');
   if (allowed !== 'true') throw new Error('"allowed" is not true or false');
   const patch = reply.member('patch');
   if (!patch || patch.text === 'null') return { allowed: true };

@@ -1,6 +1,6 @@
 // RFC 6902, held inside the request. fast-json-patch applies each step, after checks that it does not make itself.
 import jsonPatch, { type Operation } from 'fast-json-patch';
-import { isRecord } from '../text/digest.ts';
+import { canonicalJson, isRecord } from '../text/digest.ts';
 import { truncate } from '../text/printable.ts';
 
 export const MAX_OPERATIONS = 1000;
@@ -42,8 +42,10 @@ export function applyPatch(request: unknown, patch: unknown, maxBytes: number): 
 }
 
 function step(document: object, op: string, path: unknown, value?: unknown): void {
-  locate(document, path, op !== 'add');
-  jsonPatch.applyOperation(document, { op, path, value } as Operation, false, true, true);
+  const found = locate(document, path, op !== 'add');
+  // The library's own comparison throws on an object with a member named `hasOwnProperty`.
+  if (op !== 'test') jsonPatch.applyOperation(document, { op, path, value } as Operation, false, true, true);
+  else if (canonicalJson(found) !== canonicalJson(value)) throw new Error('the test failed');
 }
 
 /** Walks a pointer by own properties and plain indexes alone, and returns what is there. */
