@@ -1,4 +1,5 @@
-import { createLocalJWKSet, errors, jwtVerify, type JSONWebKeySet, type JWTPayload, type JWTVerifyGetKey } from 'jose';
+import { createLocalJWKSet, errors, jwtVerify } from 'jose';
+import type { JSONWebKeySet, JWTPayload, JWTVerifyGetKey, JWTVerifyOptions } from 'jose';
 import type { Auth } from '../api/common.ts';
 import type { TlsMaterial } from '../api/credentials.ts';
 import { Refusal } from '../mcp/refusal.ts';
@@ -38,13 +39,32 @@ export class OidcVerifier {
     const { issuer, audience, groupsClaim } = this.settings;
     try {
       const options = { issuer, audience, requiredClaims: ['exp', 'sub'], clockTolerance: CLOCK_TOLERANCE_S };
-      const { payload } = await jwtVerify(token, this.findKey, options);
+      const payload = await this.claimsOf(token, options);
       return typeof payload.sub === 'string' && payload.sub
         ? principalOf(payload, groupsClaim)
         : 'the token has no subject';
     } catch (error) {
       if (error instanceof Refusal) throw error;
+      // An issuer that gives its keys no ids, or reuses one, shows a rotation in no other way.
+      if (error instanceof errors.JWSSignatureVerificationFailed) void this.refresh();
       return error instanceof errors.JOSEError ? error.message : 'the token cannot be verified';
+    }
+  }
+
+  private async claimsOf(token: string, options: JWTVerifyOptions): Promise<JWTPayload> {
+    try {
+      return (await jwtVerify(token, this.findKey, options)).payload;
+    } catch (error) {
+      if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+      // A token with no key id fits every key of its kind, and during a rotation there are several.
+      for await (const key of error) {
+        try {
+          return (await jwtVerify(token, key, options)).payload;
+        } catch (failure) {
+          if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+        }
+      }
+      throw new errors.JWSSignatureVerificationFailed();
     }
   }
 
