@@ -3,22 +3,24 @@ import { Refusal } from '../mcp/refusal.ts';
 const MINUTE_MS = 60_000;
 const SWEEP_ABOVE = 10_000;
 
-/** Token buckets. Each is kept as the time at which it will be full again, so a full one needs no entry. */
+/** Token buckets. Each is full again a minute after its last use, and then needs no entry. */
 export class RateLimiter {
-  private readonly fullAt = new Map<string, number>();
+  private readonly buckets = new Map<string, { spent: number; at: number }>();
   private sweptAt = 0;
 
   /** Throws a Refusal if the bucket is empty. */
   take(bucket: string, perMinute: number, now = performance.now()): void {
-    const fullAt = Math.max(this.fullAt.get(bucket) ?? 0, now) + MINUTE_MS / perMinute;
-    const waitMs = fullAt - now - MINUTE_MS;
-    if (waitMs > 1e-4) {
-      const headers = { 'retry-after': String(Math.ceil(waitMs / 1000)) };
+    const last = this.buckets.get(bucket) ?? { spent: 0, at: now };
+    const refilled = ((now - last.at) * perMinute) / MINUTE_MS;
+    // The limit may have been lowered since.
+    const spent = Math.max(0, Math.min(last.spent, perMinute) - refilled) + 1;
+    if (spent > perMinute) {
+      const headers = { 'retry-after': String(Math.ceil(((spent - perMinute) * 60) / perMinute)) };
       throw new Refusal(429, `Rate limit exceeded: ${perMinute} requests a minute`, { decision: 'limited', headers });
     }
-    this.fullAt.set(bucket, fullAt);
-    if (this.fullAt.size < SWEEP_ABOVE || now - this.sweptAt < MINUTE_MS) return;
+    this.buckets.set(bucket, { spent, at: now });
+    if (this.buckets.size < SWEEP_ABOVE || now - this.sweptAt < MINUTE_MS) return;
     this.sweptAt = now;
-    for (const [key, time] of this.fullAt) if (time <= now) this.fullAt.delete(key);
+    for (const [key, { at }] of this.buckets) if (now - at >= MINUTE_MS) this.buckets.delete(key);
   }
 }
