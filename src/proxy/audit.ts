@@ -1,4 +1,5 @@
 import type { ProxyConfig } from '../api/config.ts';
+import { parseExact, stringifyExact } from '../mcp/exact.ts';
 import type { JsonNode } from '../mcp/json.ts';
 import { truncate } from '../text/printable.ts';
 import type { Exchange } from './exchange.ts';
@@ -25,7 +26,7 @@ export function auditRecord(exchange: Exchange, config: ProxyConfig) {
     resource: nameOf('resource'),
     decision: refusal ? (refusal.details.decision ?? 'refused') : 'allowed',
     reason: refusal
-      ? (refusal.details.reason ?? truncate(refusal.message, MAX_NAME_LENGTH))
+      ? truncate(refusal.details.reason ?? refusal.message, MAX_NAME_LENGTH)
       : (exchange.reason ?? 'no rule applies'),
     webhooks: exchange.webhooks,
     status: exchange.status,
@@ -41,5 +42,13 @@ export function auditRecord(exchange: Exchange, config: ProxyConfig) {
 function valueOf(node: JsonNode | undefined): unknown {
   if (!node) return undefined;
   const size = node.end - node.start;
-  return size <= MAX_VALUE_BYTES ? node.value : `(${size} bytes, not recorded)`;
+  if (size > MAX_VALUE_BYTES) return `(${size} bytes, not recorded)`;
+  return JSON.parse(JSON.stringify(parseExact(node)), unrounded);
+}
+
+/** A rounded id would name the wrong thing, so a number that a double cannot hold is recorded as text. */
+function unrounded(_key: string, value: unknown): unknown {
+  const json = typeof value === 'string' ? stringifyExact(value) : undefined;
+  if (!json || json.startsWith('"')) return value;
+  return String(Number(json)) === json ? Number(json) : json;
 }

@@ -12,6 +12,7 @@ import { OTLPTraceExporter as JsonExporter } from '@opentelemetry/exporter-trace
 import { OTLPTraceExporter as ProtobufExporter } from '@opentelemetry/exporter-trace-otlp-proto';
 import { detectResources, envDetector, resourceFromAttributes } from '@opentelemetry/resources';
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
+import { KNOWN_METHODS } from '../mcp/request.ts';
 import { messageOf } from '../text/errors.ts';
 import type { Logger } from '../text/log.ts';
 import { PRODUCT_VERSION } from '../text/version.ts';
@@ -39,14 +40,17 @@ export function startTracing(serverName: string, log: Logger): Tracing {
     start(exchange) {
       const message = exchange.request?.message;
       // From 2026-07-28 a client may put its trace context in `_meta`.
-      const carrier = { traceparent: message?.meta('traceparent')?.string, ...exchange.headers };
+      const { traceparent, tracestate, ...otherHeaders } = exchange.headers;
+      const carrier = traceparent
+        ? { traceparent, tracestate }
+        : { traceparent: message?.meta('traceparent')?.string, tracestate: message?.meta('tracestate')?.string };
       const parent = propagator.extract(ROOT_CONTEXT, carrier, defaultTextMapGetter);
-      const span = tracer.startSpan(exchange.method ?? 'response', { kind: SpanKind.SERVER }, parent);
-      exchange.headers = { ...exchange.headers };
+      const span = tracer.startSpan(spanName(exchange.method), { kind: SpanKind.SERVER }, parent);
+      exchange.headers = otherHeaders;
       propagator.inject(trace.setSpan(parent, span), exchange.headers, defaultTextMapSetter);
       exchange.traceId = span.spanContext().traceId;
       exchange.endSpan = (record) => {
-        if (exchange.exposedTool) span.updateName(`${record.method} ${exchange.exposedTool}`);
+        if (exchange.exposedTool) span.updateName(`${spanName(exchange.method)} ${exchange.exposedTool}`);
         span.setAttributes({
           'mcp.method.name': record.method,
           'gen_ai.tool.name': record.tool,
@@ -61,4 +65,10 @@ export function startTracing(serverName: string, log: Logger): Tracing {
     flush: () =>
       provider.shutdown().catch((error: unknown) => log.warn({ cause: messageOf(error) }, 'traces not sent')),
   };
+}
+
+/** Backends turn span names into metric labels, so a client must not be able to make one up. */
+function spanName(method: string | undefined): string {
+  if (method === undefined) return 'response';
+  return KNOWN_METHODS.includes(method) ? method : 'other';
 }
