@@ -11,7 +11,6 @@ export interface EventFields {
 export interface EventHandler {
   /** `data` is undefined if the event has no data line. */
   event(data: Buffer | undefined, fields: EventFields): void;
-  comment(): void;
   tooLong(): void;
 }
 
@@ -42,7 +41,7 @@ export class EventReader {
     if (this.failed) return;
     if (line.length === 0) return this.dispatch();
     const colon = line.indexOf(0x3a);
-    if (colon === 0) return this.handler.comment();
+    if (colon === 0) return;
     const name = line.toString('latin1', 0, Math.min(colon < 0 ? line.length : colon, 8));
     const value = colon < 0 ? line.subarray(0, 0) : line.subarray(line[colon + 1] === 0x20 ? colon + 2 : colon + 1);
     if (name === 'data') {

@@ -2,7 +2,7 @@
 import type { ServerResponse } from 'node:http';
 import { join, jsonArray } from '../mcp/edit.ts';
 import type { Message } from '../mcp/message.ts';
-import { SESSION_HEADER } from '../mcp/revision.ts';
+import { SESSION_HEADER, type Headers } from '../mcp/revision.ts';
 import { HttpReply, type WriteLimits } from './http-reply.ts';
 import { BaseReply, type Reply } from './reply.ts';
 
@@ -34,8 +34,9 @@ export class Batch {
     return member;
   }
 
-  take(message: Message, sessionId: string | undefined): boolean {
-    if (sessionId && this.held) this.response.setHeader(SESSION_HEADER, sessionId);
+  take(message: Message, headers: Headers | undefined): boolean {
+    for (const name of [SESSION_HEADER, 'retry-after'])
+      if (headers?.[name] && this.held) this.response.setHeader(name, headers[name]);
     this.heldBytes += message.root.end - message.root.start;
     if (this.held && message.isResponse && this.heldBytes < this.limits.maxUnreadBytes)
       return this.held.push(message) > 0;
@@ -71,7 +72,7 @@ class MemberReply extends BaseReply {
 
   // Event ids are dropped: several of the server's streams cannot be resumed as one.
   send(message: Message | undefined): boolean {
-    return this.finished || !message || this.batch.take(message, this.headers?.[SESSION_HEADER]);
+    return this.finished || !message || this.batch.take(message, this.headers);
   }
 
   protected finish(): void {

@@ -38,10 +38,8 @@ export class HttpReply extends BaseReply {
       'x-accel-buffering': 'no',
     };
     this.response.writeHead(this.status, { ...this.headers, ...streamHeaders });
-    // A short stream then leaves in one packet.
-    this.response.cork();
-    this.response.flushHeaders();
-    process.nextTick(() => this.response.uncork());
+    // Not at once, so that a short stream leaves in one packet.
+    process.nextTick(() => this.finished || this.response.flushHeaders());
     // Load balancers cut quiet connections, and a dead client is only noticed by writing to it.
     this.keepAlive = setInterval(() => this.stalled || this.write([KEEP_ALIVE]), KEEP_ALIVE_MS).unref();
     if (this.held) this.write(formatEvent(this.held.pieces()));

@@ -70,7 +70,6 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (status !== 200 || !isEventStream(headers)) return;
     const handler = {
       event: (data: Buffer | undefined, fields: EventFields) => this.relayEvent(data, fields),
-      comment: () => undefined,
       tooLong: () => this.fail(this.tooLarge()),
     };
     this.events = new EventReader(handler, channel.context.maxReplyBytes());

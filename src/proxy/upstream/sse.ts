@@ -44,7 +44,6 @@ function ssePipe(remote: Remote, handler: PipeHandler, maxBytes: number): Pipe {
   const events = new EventReader(
     {
       event: (data, { event }) => data && (event === 'endpoint' ? readEndpoint(data.toString()) : handler.line(data)),
-      comment: () => undefined,
       tooLong: () => handler.closed(`the server's reply is larger than ${maxBytes} bytes`),
     },
     maxBytes,
