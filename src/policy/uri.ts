@@ -9,6 +9,7 @@ export function uriReadings(uri: string): string[] | undefined {
   let current = uri;
   for (let round = 0; round <= MAX_DECODINGS; round++) {
     readings.add(current).add(tidy(current));
+    if (current.includes('..')) readings.add(tidy(current, true));
     const decoded = percentDecode(current);
     if (decoded === current) return [...readings];
     current = decoded;
@@ -37,7 +38,8 @@ function percentDecode(text: string): string {
   return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
 }
 
-function tidy(uri: string): string {
+/** A server that takes the URI `asFilePath` climbs further: `//` is no level to it, and `?` or `#` ends nothing. */
+function tidy(uri: string, asFilePath = false): string {
   // URL parsers drop outer spaces and inner tabs and line breaks, and may read `\` as `/`.
   const plain = uri
     .trim()
@@ -47,7 +49,8 @@ function tidy(uri: string): string {
     /^([a-z][-a-z0-9+.]*:)?(\/\/[^/?#]*)?([^?#]*)(.*)$/is.exec(plain) ?? [];
   // The variables of a URI template keep their case.
   const host = authority.replace(/\{[^{}]*\}|[A-Z]/g, (part) => (part.length > 1 ? part : part.toLowerCase()));
-  return scheme.toLowerCase() + host + removeDotSegments(path) + rest;
+  const tail = asFilePath ? removeDotSegments((path + rest).replace(/\/{2,}/g, '/')) : removeDotSegments(path) + rest;
+  return scheme.toLowerCase() + host + tail;
 }
 
 function removeDotSegments(path: string): string {
