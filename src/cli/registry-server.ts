@@ -28,7 +28,7 @@ export function createRegistryServer(registry: Registry, gate: () => Gate, onLoo
         if (!(error instanceof Refusal)) log.error({ cause: messageOf(error) }, 'request failed');
         const { status, message, details } = error instanceof Refusal ? error : new Refusal(500, 'Internal error');
         if (response.headersSent) response.destroy();
-        else sendJson(response, status, { title: message, status }, details.headers);
+        else sendJson(response, status, { error: message }, details.headers);
       });
     },
   );

@@ -4,10 +4,10 @@ import type { MCPRegistry } from '../api/mcpregistry.ts';
 import { POD_PATHS } from '../api/names.ts';
 import { registryConfigOf } from './config.ts';
 import type { RenderSettings } from './settings.ts';
-import { ownContainer, renderWorkload, type Child } from './workload.ts';
+import { ownContainer, programWith, renderWorkload, type Child } from './workload.ts';
 
 /** Measured in docs/performance.md. */
-const REGISTRY_NODE_OPTIONS = '--max-semi-space-size=8 --max-old-space-size=256';
+export const REGISTRY_NODE_FLAGS = ['--max-semi-space-size=4', '--heap-growing-percent=25'];
 
 interface Facts {
   published?: PublishedServer[];
@@ -25,21 +25,18 @@ export function renderRegistry(
   );
   const container = ownContainer('registry', settings, {
     resources: settings.registryResources as V1Container['resources'],
-    env: [{ name: 'NODE_OPTIONS', value: REGISTRY_NODE_OPTIONS }],
-    volumeMounts: [
-      { name: 'tmp', mountPath: '/tmp' },
-      ...mounted.map(({ name, volume }) => ({
-        name: volume,
-        mountPath: `${POD_PATHS.sources}/${name}`,
-        readOnly: true,
-      })),
-    ],
+    command: programWith(REGISTRY_NODE_FLAGS),
+    volumeMounts: mounted.map(({ name, volume }) => ({
+      name: volume,
+      mountPath: `${POD_PATHS.sources}/${name}`,
+      readOnly: true,
+    })),
   });
-  const volumes = [
-    { name: 'tmp', emptyDir: {} },
-    // Optional, so that a missing ConfigMap is one source's error and not a pod that never starts.
-    ...mounted.map(({ volume, configMap }) => ({ name: volume, configMap: { name: configMap.name, optional: true } })),
-  ];
+  // Optional, so that a missing ConfigMap is one source's error and not a pod that never starts.
+  const volumes = mounted.map(({ volume, configMap }) => ({
+    name: volume,
+    configMap: { name: configMap.name, optional: true },
+  }));
   const config = registryConfigOf(registry, published);
   return renderWorkload(
     {

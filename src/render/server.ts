@@ -4,11 +4,11 @@ import { POD_PATHS, PORTS } from '../api/names.ts';
 import type { Entrypoint } from '../api/status.ts';
 import { proxyConfigOf, SOCKET_PATH, targetOf } from './config.ts';
 import type { RenderSettings } from './settings.ts';
-import { CONTAINER_SECURITY, ownContainer, renderWorkload, type Child } from './workload.ts';
+import { CONTAINER_SECURITY, ownContainer, programWith, renderWorkload, type Child } from './workload.ts';
 
 const LAUNCHER = `${POD_PATHS.launcher}/launcher`;
 /** Measured in docs/performance.md. */
-const PROXY_NODE_OPTIONS = '--max-semi-space-size=4 --max-old-space-size=256';
+export const PROXY_NODE_FLAGS = ['--max-semi-space-size=4', '--max-old-space-size=256'];
 
 export interface Facts {
   entrypoint?: Entrypoint;
@@ -31,10 +31,8 @@ export function renderServer(
   const socketMounts = 'socket' in target ? [{ name: 'toolsieve-socket', mountPath: POD_PATHS.socket }] : [];
   const proxy = ownContainer('proxy', settings, {
     resources: settings.proxyResources as V1Container['resources'],
-    env: [
-      { name: 'TOOLSIEVE_TARGET', value: literal(JSON.stringify(target)) },
-      { name: 'NODE_OPTIONS', value: PROXY_NODE_OPTIONS },
-    ],
+    command: programWith(PROXY_NODE_FLAGS),
+    env: [{ name: 'TOOLSIEVE_TARGET', value: literal(JSON.stringify(target)) }],
     volumeMounts: socketMounts.map((mount) => ({ ...mount, readOnly: true })),
   });
   const pod: V1PodSpec = container

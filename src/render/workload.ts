@@ -78,6 +78,9 @@ export function renderWorkload(workload: Workload, settings: RenderSettings): Ch
   return [...children, child('policy/v1', 'PodDisruptionBudget', name, { spec: budget })];
 }
 
+/** On the command line, because NODE_OPTIONS refuses most of V8's flags. */
+export const programWith = (nodeFlags: string[]) => ['node', ...nodeFlags, '/app/dist/toolsieve.js'];
+
 /** The container that runs toolsieve itself. */
 export function ownContainer(
   name: 'proxy' | 'registry',
