@@ -3,7 +3,8 @@ import { isUtf8 } from 'node:buffer';
 import { JsonError, scanJson, type JsonNode } from './json.ts';
 import { GuardedWords } from './lookalike.ts';
 import { Message } from './message.ts';
-import { INVALID_PARAMS, invalidRequest, PARSE_ERROR, Refusal } from './refusal.ts';
+import { INVALID_PARAMS, invalidRequest, METHOD_NOT_FOUND, PARSE_ERROR, Refusal } from './refusal.ts';
+import { META, STATELESS_REVISION } from './revision.ts';
 
 export const MAX_BATCH = 100;
 export const MAX_ID_BYTES = 1024;
@@ -107,15 +108,19 @@ function checkEnvelope({ id, method, params }: Message): void {
   if (meta) META_KEYS.check(meta);
 }
 
-function subjectsOf({ method, params }: Message): Subject[] {
+function subjectsOf(message: Message): Subject[] {
+  const { method, params } = message;
   switch (method) {
     case 'tools/call':
       return [subject('tool', params?.member('name'), 'params.name')];
     case 'prompts/get':
       return [subject('prompt', params?.member('name'), 'params.name')];
     case 'resources/read':
+      return [subject('resource', params?.member('uri'), 'params.uri')];
     case 'resources/subscribe':
     case 'resources/unsubscribe':
+      if (message.meta(META.version)?.string === STATELESS_REVISION)
+        throw new Refusal(404, `${STATELESS_REVISION} has no ${method}`, { code: METHOD_NOT_FOUND });
       return [subject('resource', params?.member('uri'), 'params.uri')];
     case 'completion/complete':
       return completionSubjects(params?.member('ref'));
