@@ -21,6 +21,9 @@ const LIST_FLAGS = [
 
 const variableOf = (flag: string) => `TOOLSIEVE_${flag.toUpperCase().replaceAll('-', '_')}`;
 
+export const hasFilterFlags = (flags: FilterFlags) =>
+  flags.readOnly !== undefined || LIST_FLAGS.some(([option]) => flags[option]);
+
 export function withFilterFlags(server: MCPServer, flags: FilterFlags, env = process.env): MCPServer {
   const filter = {
     ...server.spec.filter,

@@ -3,6 +3,7 @@ import { API_VERSION, GROUP, type SecretReader } from '../api/names.ts';
 import { formatPath, type Problem } from '../policy/problems.ts';
 import { validateRegistry, validateServer, type Resource } from '../policy/validate.ts';
 import { namespaceOf } from '../render/names.ts';
+import { podTemplateShapeProblems } from '../render/pod-template-problems.ts';
 import { isRecord } from '../text/digest.ts';
 import { parseDocuments, type SourceDocument } from '../text/documents.ts';
 import { UserError } from '../text/errors.ts';
@@ -29,6 +30,11 @@ export const locate = (document: SourceDocument, { path, message }: Problem) =>
 
 export const idOf = (resource: Resource) => `${resource.kind} ${namespaceOf(resource)}/${resource.metadata.name}`;
 
+/** False if the name is faulty, and another stands in for it. */
+export function hasOwnName({ resource, document: { value } }: Manifest): boolean {
+  return isRecord(value) && isRecord(value.metadata) && value.metadata.name === resource.metadata.name;
+}
+
 export function parseManifests(files: TextFile[]): Manifests {
   const manifests: Manifests = { files, all: [], others: [], errors: [] };
   const seen = new Map<string, SourceDocument>();
@@ -37,13 +43,17 @@ export function parseManifests(files: TextFile[]): Manifests {
     manifests.errors.push(...errors);
     for (const document of documents) {
       const { value } = document;
+      if (Array.isArray(value) && value.some((item) => isRecord(item) && isMeantForUs(item)))
+        manifests.errors.push(
+          `${file}:${document.lineOf([])} kubectl reads no bare list. Separate resources with ---, or use kind: List.`,
+        );
       if (!isRecord(value)) continue;
       if (!isMeantForUs(value)) {
         manifests.others.push(value);
         continue;
       }
       const { resource, problems } = validate(value);
-      const twin = resource && seen.get(idOf(resource));
+      const twin = resource && hasOwnName({ resource, document }) && seen.get(idOf(resource));
       if (twin)
         problems.push({
           path: ['metadata', 'name'],
@@ -60,7 +70,9 @@ export function parseManifests(files: TextFile[]): Manifests {
 }
 
 /** A slip in `kind` or `apiVersion` must not turn a resource into someone else's, to be passed over. */
-function isMeantForUs({ apiVersion, kind }: Record<string, unknown>): boolean {
+function isMeantForUs(value: Record<string, unknown>): boolean {
+  const { apiVersion, kind } = value;
+  if (apiVersion === undefined && Object.values(value).includes(API_VERSION)) return true;
   const group = typeof apiVersion === 'string' ? apiVersion.split('/')[0]! : '';
   return (
     group === GROUP || (KINDS.includes(kind as string) && (!group.includes('.') || didYouMean(group, [GROUP]) !== ''))
@@ -79,7 +91,11 @@ function validate(value: Record<string, unknown>) {
 
 export function validManifests(files: TextFile[]): Manifests {
   const manifests = parseManifests(files);
-  if (manifests.errors.length > 0) throw new UserError(manifests.errors.join('\n'));
+  const misshapen = manifests.all.flatMap(({ resource, document }) =>
+    podTemplateShapeProblems(resource).map((problem) => locate(document, problem)),
+  );
+  const errors = [...manifests.errors, ...misshapen];
+  if (errors.length > 0) throw new UserError(errors.join('\n'));
   return manifests;
 }
 
@@ -103,13 +119,12 @@ export function select(manifests: Manifests, name?: string, kind?: Resource['kin
   return named;
 }
 
-export function isNamed(resource: Resource, name: string): boolean {
-  return [
-    resource.metadata.name,
-    `${namespaceOf(resource)}/${resource.metadata.name}`,
-    `${resource.kind}/${resource.metadata.name}`,
-  ].includes(name);
+function namesFor(resource: Resource): string[] {
+  const { name } = resource.metadata;
+  return [name, `${namespaceOf(resource)}/${name}`, `${resource.kind}/${name}`];
 }
+
+export const isNamed = (resource: Resource, name: string) => namesFor(resource).includes(name);
 
 export function selectOne<Kind extends Resource['kind']>(manifests: Manifests, name?: string, kind?: Kind) {
   const found = select(manifests, name, kind);
@@ -118,7 +133,13 @@ export function selectOne<Kind extends Resource['kind']>(manifests: Manifests, n
   return found[0] as Manifest<Extract<Resource, { kind: Kind }>>;
 }
 
-const namesOf = (manifests: Manifest[]) => manifests.map(({ resource }) => resource.metadata.name).join(', ');
+/** Each in the shortest form that `--name` would take for it alone. */
+function namesOf(manifests: Manifest[]): string {
+  const names = manifests.map(({ resource }) => namesFor(resource));
+  const uses = new Map<string, number>();
+  for (const name of names.flat()) uses.set(name, (uses.get(name) ?? 0) + 1);
+  return names.map((own) => own.find((name) => uses.get(name) === 1) ?? own[0]).join(', ');
+}
 
 /** A value of a Secret or ConfigMap among the documents. One with no namespace serves any resource. */
 export function readData(

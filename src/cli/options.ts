@@ -25,7 +25,7 @@ export const image = () => new Option('--image <image>', "toolsieve's own image,
 
 export function withFilterOptions(command: Command): Command {
   return command
-    .optionsGroup('Filter (each replaces its field in the file; also as TOOLSIEVE_ENABLE_GROUPS and so on):')
+    .optionsGroup('Filter (these beat the file; also as TOOLSIEVE_ENABLE_GROUPS and so on):')
     .option('--enable-groups <names>', 'expose only these groups, separated by commas', repeated)
     .option('--disable-groups <names>', 'hide these groups', repeated)
     .option('--enable-tools <globs>', 'expose only these tools', repeated)

@@ -1,12 +1,11 @@
 // What `check` finds in a resource beyond its schema. Pure.
-import type { IncludeExclude } from '../api/filter.ts';
 import type { MCPServer } from '../api/mcpserver.ts';
 import { decideTool } from '../policy/decide.ts';
 import { cleanList } from '../policy/patterns.ts';
 import { compilePolicies, ITEM_KINDS } from '../policy/policy.ts';
 import { filtersOf, serverProblems, unmatchedRules, type Path, type Problem } from '../policy/problems.ts';
 import { pinOf } from '../policy/tool.ts';
-import type { Resource } from '../policy/validate.ts';
+import { valueAt, type Resource } from '../policy/validate.ts';
 import { proxyConfigOf, registryConfigOf } from '../render/config.ts';
 import { podTemplateProblems } from '../render/pod-template-problems.ts';
 import { canonicalJson } from '../text/digest.ts';
@@ -47,34 +46,32 @@ export function warningsOn(resource: Resource, written: unknown, list: ToolList 
     resource.kind === 'MCPServer'
       ? filtersOf(resource.spec).flatMap(({ path }) => ['groups', ...ITEM_KINDS].map((kind) => [...path, kind]))
       : ['names', 'tags'].map((kind) => ['spec', 'filter', kind]);
+  // A faulty `auth` is an error already, and has been set aside.
+  const hasAuth = Boolean(valueAt(written, ['spec', 'auth']));
   return [
     ...lists.flatMap((path) => emptyInclude(written, path)),
-    ...(resource.spec.auth
-      ? []
-      : [{ path: ['spec'], message: 'there is no auth, so whoever can reach the endpoint can use it' }]),
-    ...(resource.kind === 'MCPServer' ? [...unmatchableCallers(resource), ...staleInstructions(resource, list)] : []),
+    ...(hasAuth ? [] : [{ path: ['spec'], message: 'there is no auth, so whoever can reach the endpoint can use it' }]),
+    ...(resource.kind === 'MCPServer'
+      ? [...unmatchableCallers(resource, hasAuth), ...staleInstructions(resource, list)]
+      : []),
   ];
 }
 
 function emptyInclude(document: unknown, path: Path): Problem[] {
-  const rules = path.reduce<unknown>(
-    (value, key) => (value as Record<string, unknown> | undefined)?.[key],
-    document,
-  ) as IncludeExclude | undefined;
-  const include: unknown = rules?.include;
+  const include = valueAt(document, [...path, 'include']);
   const isEmpty = include === null || (Array.isArray(include) && cleanList(include.map(String)).length === 0);
   return isEmpty
     ? [{ path: [...path, 'include'], message: 'an empty include list hides nothing. To hide everything, exclude "*".' }]
     : [];
 }
 
-function unmatchableCallers({ spec: { auth, callers = [] } }: MCPServer): Problem[] {
+function unmatchableCallers({ spec: { callers = [] } }: MCPServer, hasAuth: boolean): Problem[] {
   const catchAll = callers.findIndex(({ match }) => !match);
   return callers.flatMap(({ match }, index) => {
     const path = ['spec', 'callers', index];
     if (catchAll >= 0 && index > catchAll)
-      return [{ path, message: `never applies, since "${callers[catchAll]?.name}" matches everyone first` }];
-    return match && !auth
+      return [{ path, message: `never applies, since callers[${catchAll}] matches everyone first` }];
+    return match && !hasAuth
       ? [{ path: [...path, 'match'], message: 'never matches, since with no auth no caller has an identity' }]
       : [];
   });

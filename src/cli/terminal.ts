@@ -1,12 +1,13 @@
 // Everything that the commands print goes through here, so no control character from a server or a file gets out.
-import { stringify } from 'yaml';
+import { Document, visit } from 'yaml';
 import { printable, printableLines } from '../text/printable.ts';
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 export type Style = keyof typeof CODES;
 
 const GAP = '  ';
-const MIN_LAST_COLUMN = 24;
+const INDENT = '    ';
+const MIN_LAST_COLUMN = 32;
 
 export function paint(text: string, style?: Style, stream: NodeJS.WriteStream = process.stdout): string {
   const hasColour = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
@@ -29,8 +30,17 @@ export function printJson(value: unknown): void {
 
 /** As YAML 1.1, which is how kubectl will read it. */
 export function printYaml(documents: unknown[]): void {
-  const options = { version: '1.1', lineWidth: 0, aliasDuplicateObjects: false } as const;
-  process.stdout.write(documents.map((document) => stringify(document, options)).join('---\n'));
+  const texts = documents.map((value) => {
+    const document = new Document(value, { version: '1.1', aliasDuplicateObjects: false });
+    visit(document, {
+      // Only between double quotes does an escape keep its meaning.
+      Scalar(_, node) {
+        if (typeof node.value === 'string' && printableLines(node.value) !== node.value) node.type = 'QUOTE_DOUBLE';
+      },
+    });
+    return printableLines(document.toString({ lineWidth: 0, directives: false }));
+  });
+  process.stdout.write(texts.join('---\n'));
 }
 
 export interface Row {
@@ -38,38 +48,41 @@ export interface Row {
   styles?: (Style | undefined)[];
 }
 
-/** A string among the rows is a heading. On a terminal the last column wraps to fit. */
-export function printTable(
-  rows: (Row | string)[],
-  width = process.stdout.isTTY ? process.stdout.columns || 80 : Infinity,
-): void {
+/** A string among the rows is a heading. On a terminal the last column wraps, or if that is too narrow goes beneath. */
+export function printTable(rows: (Row | string)[]): void {
+  const width = process.stdout.isTTY ? process.stdout.columns || 80 : Infinity;
   const widths: number[] = [];
   for (const row of rows) {
     if (typeof row === 'string') continue;
-    row.cells
-      .slice(0, -1)
-      .forEach((cell, column) => (widths[column] = Math.max(widths[column] ?? 0, printable(cell).length)));
+    row.cells.forEach((cell, column) => (widths[column] = Math.max(widths[column] ?? 0, printable(cell).length)));
   }
+  const lastWidth = widths.pop() ?? 0;
   const total = () => widths.reduce((sum, columnWidth) => sum + columnWidth + GAP.length, 0);
-  while (total() + MIN_LAST_COLUMN > width && Math.max(...widths) > 8) widths[widths.indexOf(Math.max(...widths))]!--;
-  widths.push(Math.max(width - total(), 8));
+  const isStacked = total() + Math.min(lastWidth, MIN_LAST_COLUMN) > width;
+  // A name that is cut in two cannot be searched for or copied, so that comes last.
+  while (total() - GAP.length > width && Math.max(...widths) > 4) widths[widths.indexOf(Math.max(...widths))]!--;
 
   for (const row of rows) {
-    if (typeof row === 'string') {
-      print(row, 'bold');
-      continue;
+    if (typeof row === 'string') printRow({ cells: [row], styles: ['bold'] }, [width]);
+    else if (!isStacked) printRow(row, [...widths, width - total()]);
+    else {
+      printRow({ ...row, cells: row.cells.slice(0, -1) }, widths);
+      printRow({ cells: row.cells.slice(-1), styles: [row.styles?.[widths.length]] }, [width - INDENT.length], INDENT);
     }
-    const columns = row.cells.map((cell, column) => wrap(printable(cell), widths[column]!));
-    for (let line = 0; line < Math.max(...columns.map((lines) => lines.length)); line++) {
-      const cells = columns.map((lines, column) => {
-        const text = lines[line] ?? '';
-        return (
-          paint(text, row.styles?.[column]) +
-          ' '.repeat(column < columns.length - 1 ? widths[column]! - text.length : 0)
-        );
-      });
-      process.stdout.write(`${cells.join(GAP).trimEnd()}\n`);
-    }
+  }
+}
+
+function printRow({ cells, styles }: Row, widths: number[], indent = ''): void {
+  const columns = cells.map((cell, column) => wrap(printable(cell), Math.max(widths[column]!, 1)));
+  const height = Math.max(...columns.map((lines) => lines.length));
+  for (let line = 0; line < height; line++) {
+    const parts = columns.map((lines, column) => {
+      const text = lines[line] ?? '';
+      return (
+        paint(text, styles?.[column]) + ' '.repeat(column < columns.length - 1 ? widths[column]! - text.length : 0)
+      );
+    });
+    process.stdout.write(`${indent}${parts.join(GAP).trimEnd()}\n`);
   }
 }
 

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { indexTools, isToolDefinition, type Tool } from '../policy/tool.ts';
 import { isRecord } from '../text/digest.ts';
-import { parseDocumentsOrThrow } from '../text/documents.ts';
+import { MAX_DEPTH, parseDocumentsOrThrow, TOO_DEEP } from '../text/documents.ts';
 import { UserError } from '../text/errors.ts';
 import { misspelt } from '../text/nearest.ts';
 import { isFolder, readTextFile } from './files.ts';
@@ -12,6 +12,11 @@ import { note } from './terminal.ts';
 export interface ToolList {
   tools: Tool[];
   instructions?: string;
+}
+
+/** Whether `path` is a folder with no list for this server. */
+export async function lacksToolList(path: string, serverName: string): Promise<boolean> {
+  return (await isFolder(path)) && !existsSync(join(path, `${serverName}.json`));
 }
 
 /** `path` is one list, or a folder with `NAME.json` for each server. */
@@ -40,12 +45,20 @@ export function parseToolList(text: string, file: string): ToolList {
 }
 
 function parseValues(text: string, file: string): unknown[] {
+  let parsed: unknown;
   try {
-    return [JSON.parse(text)];
+    parsed = JSON.parse(text);
   } catch {
     // YAML reads the rest, and gives a broken JSON file's error a line.
     return parseDocumentsOrThrow(text, file).map(({ value }) => value);
   }
+  if (isDeeperThan(MAX_DEPTH, parsed)) throw new UserError(`${file}: ${TOO_DEEP}`);
+  return [parsed];
+}
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((child) => isDeeperThan(levels - 1, child));
 }
 
 function pageOf(value: unknown, file: string): { tools: unknown[]; nextCursor?: unknown; instructions?: unknown } {

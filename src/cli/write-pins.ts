@@ -24,15 +24,16 @@ export function withPins(text: string, { file, origin, value }: SourceDocument, 
   );
 }
 
-function splice(text: string, spec: YAMLMap<Node, Node>, pins: Pins): string {
-  const newline = text.includes('\r\n') ? '\r\n' : '\n';
+function splice(original: string, spec: YAMLMap<Node, Node>, pins: Pins): string {
+  const newline = /\r\n?|\n/.exec(original)?.[0] ?? '\n';
+  const text = original.replace(/\r(?!\n)/g, '\n');
   const lineStart = (offset: number) => text.lastIndexOf('\n', offset - 1) + 1;
   const firstKey = spec.items[0]!.key.range![0];
   const before = text.slice(lineStart(firstKey), firstKey);
   const indent = /^[ \t]*$/.test(before) ? before : '';
   const existing = spec.items.find(({ key }) => isScalar(key) && key.value === 'pins');
   const put = (start: number, end: number, inserted: string) =>
-    text.slice(0, start) + inserted.replaceAll('\n', newline) + text.slice(end);
+    original.slice(0, start) + inserted.replaceAll('\n', newline) + original.slice(end);
 
   if (spec.flow) {
     const json = indent ? JSON.stringify(pins, undefined, 2).replaceAll('\n', `\n${indent}`) : JSON.stringify(pins);

@@ -3,14 +3,15 @@ import type { z } from 'zod';
 import { mcpRegistry, type MCPRegistry } from '../api/mcpregistry.ts';
 import { mcpServer, type MCPServer } from '../api/mcpserver.ts';
 import { openApiSchema, type OpenApiSchema } from '../api/crd.ts';
+import { API_VERSION } from '../api/names.ts';
 import { isRecord } from '../text/digest.ts';
-import { didYouMean } from '../text/nearest.ts';
+import { didYouMean, misspelt } from '../text/nearest.ts';
 import { formatPath, registryProblems, serverProblems, type Path, type Problem } from './problems.ts';
 
 export type Resource = MCPServer | MCPRegistry;
 
 export interface Verdict<Value> {
-  /** With problems, this is what is left without the faulty fields: fit for further checks, never for serving. */
+  /** With problems, this is what is left with the faulty fields set aside: fit for further checks, never for serving. */
   resource?: Value;
   problems: Problem[];
 }
@@ -34,10 +35,16 @@ function validate<Value>(
   // One run should name every mistake, so the faulty fields are set aside and the rest is checked.
   let issues = parsed.error.issues;
   for (let round = 0; round < 8; round++) {
-    for (const issue of issues) for (const { path } of describe(issue, shape)) setAside(copy, path);
+    for (const issue of issues)
+      for (const { path } of describe(issue, shape)) setAside(copy, path, issue.code === 'unrecognized_keys');
     const rest = schema.safeParse(copy);
     if (rest.success) return { resource: rest.data, problems: [...problems, ...check(rest.data)] };
     issues = rest.error.issues;
+    // A rule is not tried on a value of the wrong shape, so it may speak only now.
+    for (const { code, path, message } of issues) {
+      const problem = { path: path as Path, message };
+      if (code === 'custom' && isIndependent(problem, problems, copy)) problems.push(problem);
+    }
   }
   return { problems };
 }
@@ -54,26 +61,55 @@ function withoutNulls(value: unknown): unknown {
   );
 }
 
-function setAside(document: unknown, path: Path): void {
-  if (path.length === 1 && path[0] === 'spec' && isRecord(document) && isRecord(document.spec)) {
-    // The spec's own rules are about which server it names. Any server will do for checking its policy.
-    const { container: _container, fromRegistry: _fromRegistry, ...rest } = document.spec;
-    document.spec =
-      'sources' in rest ? { ...rest, publishServers: {} } : { ...rest, remote: { url: 'https://server.invalid' } };
-    return;
-  }
-  const parent = path
-    .slice(0, -1)
-    .reduce<unknown>((value, key) => (value as Record<string, unknown> | undefined)?.[key], document);
+/** What the rules on a whole spec look at. */
+const RULED_FIELDS = ['container', 'remote', 'fromRegistry', 'sources', 'publishServers'];
+
+export const valueAt = (document: unknown, path: Path) =>
+  path.reduce<unknown>((value, key) => (value as Record<string, unknown> | undefined)?.[key], document);
+
+/** Whether a rule would be broken even if nothing had been set aside. */
+function isIndependent({ path, message }: Problem, earlier: Problem[], document: unknown): boolean {
+  if (earlier.some((problem) => problem.message === message && formatPath(problem.path) === formatPath(path)))
+    return false;
+  if (path.length > 1) return Array.isArray(valueAt(document, path));
+  return !earlier.some(({ path: [top, field] }) => top === 'spec' && misspelt(String(field), RULED_FIELDS));
+}
+
+const STAND_IN_URL = 'https://server.invalid';
+
+/** Removing one of these would take its parent with it, move later items, or make a mistake of another field. */
+const STAND_INS: [place: RegExp, make: (path: Path) => unknown][] = [
+  [/^apiVersion$/, () => API_VERSION],
+  [/^metadata$/, () => ({})],
+  [/^(metadata|spec\.(callers|webhooks\.\w+)\[\d+\])\.name$/, (path) => `unnamed-${path.at(-2)}`],
+  [/^spec\.(callers|webhooks\.\w+)\[\d+\]$/, () => ({})],
+  [/^spec\.callers\[\d+\]\.match$/, () => ({ subjects: ['nobody'] })],
+  [/^spec\.webhooks\.\w+\[\d+\]\.url$/, () => STAND_IN_URL],
+  [/^spec\.groups\.[^.]+$/, () => ({})],
+];
+
+function setAside(document: unknown, path: Path, isUnknown = false): void {
+  const parent = valueAt(document, path.slice(0, -1));
   const key = path.at(-1);
-  if (Array.isArray(parent) && typeof key === 'number') {
+  if (key === undefined || !(isRecord(parent) || Array.isArray(parent))) return;
+  const standIn = isUnknown ? undefined : STAND_INS.find(([place]) => place.test(formatPath(path)))?.[1];
+  if (standIn) Reflect.set(parent, key, standIn(path));
+  else if (Array.isArray(parent)) {
     // A blank entry keeps the later ones at their index. Where a blank will not do, the next round drops the item.
-    if (parent[key] === '') parent.splice(key, 1);
-    else parent[key] = '';
-  } else if (isRecord(parent) && key !== undefined) {
-    if (key in parent) delete parent[key];
-    else setAside(document, path.slice(0, -1));
-  }
+    if (parent[Number(key)] === '') parent.splice(Number(key), 1);
+    else parent[Number(key)] = '';
+  } else if (path.length === 1 && key === 'spec' && isRecord(parent.spec))
+    parent.spec = withAnyServer(parent.spec, parent.kind);
+  else if (Object.hasOwn(parent, key)) delete parent[key];
+  else setAside(document, path.slice(0, -1));
+}
+
+/** The spec's own rules are about which server or sources it names. Any will do for checking its policy. */
+function withAnyServer(spec: Record<string, unknown>, kind: unknown): Record<string, unknown> {
+  if (kind === 'MCPRegistry') return { ...spec, publishServers: {} };
+  const { container, remote: _remote, fromRegistry: _fromRegistry, ...policy } = spec;
+  // A podTemplate may refer to the container, so there is one.
+  return { ...policy, container: { ...(isRecord(container) && container), image: 'any', transport: 'stdio' } };
 }
 
 function describe(issue: z.core.$ZodIssue, shape: OpenApiSchema): Problem[] {
@@ -86,7 +122,7 @@ function describe(issue: z.core.$ZodIssue, shape: OpenApiSchema): Problem[] {
       }));
     case 'invalid_value': {
       const values = issue.values.map(String);
-      const hint = typeof issue.input === 'string' ? didYouMean(issue.input, values) : '';
+      const hint = typeof issue.input === 'string' && values.length > 1 ? didYouMean(issue.input, values) : '';
       return [{ path, message: `must be ${values.length > 1 ? 'one of ' : ''}${values.join(', ')}.${hint}` }];
     }
     case 'invalid_type':

@@ -18,6 +18,8 @@ export function serveStdio(proxy: Proxy, input: Readable, output: Writable): Pro
   const open = new Set<LineReply>();
   let sessionId: string | undefined;
   let version: string | undefined;
+  /** The client's `initialize` and `initialized`, to be said again for it. */
+  let handshake: JsonNode[] = [];
   // A client may send on before `initialize` is answered; what follows it needs its session.
   let turn = Promise.resolve();
 
@@ -31,9 +33,29 @@ export function serveStdio(proxy: Proxy, input: Readable, output: Writable): Pro
     ...(version && { [VERSION_HEADER]: version }),
   });
 
+  const listen = () => proxy.handle(localArrival('GET', headers(), sessionId), undefined, replyTo());
+
+  // An HTTP client starts again when its session is lost to a crash or to idleness. A stdio client cannot know to.
+  const reviveSession = async () => {
+    if (!sessionId || proxy.sessions.find(sessionId, localArrival('POST', {}).caller.id)) return;
+    let revived: string | undefined;
+    for (const root of handshake) {
+      const unheard = replyTo();
+      proxy.handle(localArrival('POST', headers(), revived), root, unheard);
+      await unheard.ended;
+      revived ??= unheard.sessionId;
+      if (!revived) return;
+    }
+    sessionId = revived;
+    listen();
+  };
+
   const take = async (root: JsonNode) => {
-    const reply = replyTo(root);
     const message = tryRead(root);
+    if (message?.method === 'initialize') handshake = [root];
+    else if (message?.method === 'notifications/initialized') handshake = [...handshake.slice(0, 1), root];
+    else if (message?.isRequest) await reviveSession();
+    const reply = replyTo(root);
     const claimed = message && isStateless(message, {}) ? message.meta(META.version)?.string : undefined;
     if (message?.method === 'notifications/cancelled' && !sessionId) {
       const requestId = message.params?.member('requestId');
@@ -46,7 +68,7 @@ export function serveStdio(proxy: Proxy, input: Readable, output: Writable): Pro
     await reply.ended;
     sessionId = reply.sessionId;
     version = reply.version;
-    if (version) proxy.handle(localArrival('GET', headers(), sessionId), undefined, replyTo());
+    if (version) listen();
   };
 
   const turnAway = (error: unknown) =>

@@ -1,7 +1,8 @@
 // The one reader of YAML and JSON files: manifests, saved tool lists and client settings.
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, visit, type Document } from 'yaml';
+import { Composer, isAlias, isMap, isNode, isScalar, isSeq, Lexer, LineCounter, Parser } from 'yaml';
+import type { Alias, CST, Document, Scalar, YAMLError, YAMLMap } from 'yaml';
 import { isRecord } from './digest.ts';
-import { messageOf, UserError } from './errors.ts';
+import { UserError } from './errors.ts';
 
 type Path = (string | number)[];
 
@@ -14,35 +15,55 @@ export interface SourceDocument {
   origin: { document: Document.Parsed; path: Path };
 }
 
-const MAX_ALIASES = 10_000;
+export const MAX_DEPTH = 128;
+export const TOO_DEEP = `nested more than ${MAX_DEPTH} levels deep`;
+const MAX_TOKENS = 2_000_000;
+const MAX_ALIASED_BYTES = 8 * 1024 * 1024;
+/** What a value is taken to weigh besides its text, so that a million empty lists count too. */
+const VALUE_BYTES = 16;
+const QUOTE_THE_STAR = 'Put a pattern that starts with * in quotes.';
+
+class Fault extends Error {
+  readonly offset: number;
+
+  constructor(where: unknown, message: string) {
+    super(message);
+    this.offset = typeof where === 'number' ? where : (isNode(where) && where.range?.[0]) || 0;
+  }
+}
 
 /** Every non-empty document, with each `List` opened into its items. A syntax error is returned, not thrown. */
 export function parseDocuments(text: string, file: string): { documents: SourceDocument[]; errors: string[] } {
   const lines = new LineCounter();
+  const lineAt = (offset: number) => lines.linePos(offset).line;
   const documents: SourceDocument[] = [];
   const errors: string[] = [];
-  for (const document of parseAllDocuments(text, { lineCounter: lines, merge: true, prettyErrors: false })) {
-    const lineAt = (offset: number) => lines.linePos(offset).line;
-    const [error] = document.errors;
-    if (error) {
-      errors.push(`${file}:${lineAt(error.pos[0])} ${error.message}`);
-      continue;
-    }
-    const add = (value: unknown, path: Path): void => {
-      const items = listItems(value);
-      if (items) items.forEach((item, index) => add(item, [...path, 'items', index]));
-      else if (value !== null && value !== undefined) {
-        const lineOf = (field: Path) => lineAt(offsetOf(document, [...path, ...field]));
-        documents.push({ file, value, lineOf, origin: { document, path } });
-      }
-    };
+  const attempt = (step: () => void) => {
     try {
-      readAsKubectlDoes(document);
-      add(document.toJS({ maxAliasCount: MAX_ALIASES }), []);
-    } catch (cause) {
-      errors.push(`${file}:${lineAt(document.range[0])} ${messageOf(cause)}`);
+      step();
+    } catch (error) {
+      if (!(error instanceof Fault)) throw error;
+      errors.push(`${file}:${lineAt(error.offset)} ${error.message}`);
     }
-  }
+  };
+  const add = (document: Document.Parsed, value: unknown, path: Path): void => {
+    const items = listItems(value);
+    if (items) items.forEach((item, index) => add(document, item, [...path, 'items', index]));
+    else if (value !== null && value !== undefined) {
+      const lineOf = (field: Path) => lineAt(offsetOf(document, [...path, ...field]));
+      documents.push({ file, value, lineOf, origin: { document, path } });
+    }
+  };
+  const aliased = { bytes: 0 };
+  attempt(() => {
+    // The library's own search for repeated keys takes quadratic time.
+    for (const document of new Composer({ uniqueKeys: false }).compose(tokensOf(text, lines)))
+      attempt(() => {
+        const [error] = document.errors;
+        if (error) throw new Fault(error.pos[0], explain(error, text));
+        add(document, valueOf(document, aliased), []);
+      });
+  });
   return { documents, errors };
 }
 
@@ -52,22 +73,108 @@ export function parseDocumentsOrThrow(text: string, file: string): SourceDocumen
   return documents;
 }
 
+/** What comes along when text is pasted from a page, for which the library's words name no cause. */
+const PASTED: [line: RegExp, cause: string][] = [
+  [/^\s*```/, 'this is a Markdown fence. Remove it, and the one at the end.'],
+  [/^\s*\/[/*]/, 'JSON and YAML have no // or /* comments. Remove it.'],
+  [/\u00a0/, 'this line has a no-break space. Type it again as a plain one.'],
+];
+
+function explain({ code, message, pos: [offset] }: YAMLError, text: string): string {
+  if (code === 'BAD_ALIAS') return `${message}. ${QUOTE_THE_STAR}`;
+  const start = text.lastIndexOf('\n', offset - 1) + 1;
+  const [line = ''] = text.slice(start, start + 1000).split('\n', 1);
+  return PASTED.find(([pattern]) => pattern.test(line))?.[1] ?? message;
+}
+
+/** Stops at a limit, before the rest of the file has cost anything. */
+function* tokensOf(text: string, lines: LineCounter): Generator<CST.Token> {
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  let count = 0;
+  // A lone CR ends a line for kubectl, though not for the library. The swap moves no offset.
+  for (const lexeme of new Lexer().lex(text.replace(/\r(?!\n)/g, '\n'))) {
+    yield* parser.next(lexeme);
+    // The stack also holds the document and the scalar in hand.
+    if (parser.stack.length > MAX_DEPTH + 2) throw new Fault(parser.offset, TOO_DEEP);
+    if (++count > MAX_TOKENS) throw new Fault(parser.offset, `more than ${MAX_TOKENS} YAML tokens. Split the file.`);
+  }
+  yield* parser.end();
+}
+
+/** A value, with its size and height once every alias in it is written out. */
+interface Measured {
+  value: unknown;
+  bytes: number;
+  height: number;
+}
+
+/** Not the library's `toJS`: that lets through cycles and bombs made of empty lists, and gives its errors no line. */
+function valueOf(document: Document.Parsed, aliased: { bytes: number }): unknown {
+  const anchors = new Map<string, Measured | 'unfinished'>();
+
+  const follow = (alias: Alias, depth: number): Measured => {
+    const target = anchors.get(alias.source);
+    if (!target) throw new Fault(alias, `*${alias.source} is an alias with no anchor. ${QUOTE_THE_STAR}`);
+    if (target === 'unfinished') throw new Fault(alias, `the alias *${alias.source} is inside its own anchor`);
+    if (depth + target.height > MAX_DEPTH) throw new Fault(alias, TOO_DEEP);
+    aliased.bytes += target.bytes;
+    if (aliased.bytes > MAX_ALIASED_BYTES)
+      throw new Fault(alias, `the aliases expand to more than ${MAX_ALIASED_BYTES / 1024 / 1024} MiB`);
+    return target;
+  };
+  const read = (node: unknown, depth: number): Measured => {
+    if (isAlias(node)) return follow(node, depth);
+    const anchor = isNode(node) ? node.anchor : undefined;
+    if (anchor) anchors.set(anchor, 'unfinished');
+    const own: Measured = { value: null, bytes: VALUE_BYTES, height: 0 };
+    const readChild = (child: unknown) => {
+      const { value, bytes, height } = read(child, depth + 1);
+      own.bytes += bytes;
+      own.height = Math.max(own.height, height + 1);
+      return value;
+    };
+    if (isMap(node)) own.value = recordOf(node, readChild);
+    else if (isSeq(node)) own.value = node.items.map(readChild);
+    else if (isScalar(node)) {
+      own.value = asKubectlReads(node);
+      own.bytes += node.source?.length ?? 0;
+    }
+    if (anchor) anchors.set(anchor, own);
+    return own;
+  };
+  return read(document.contents, 0).value;
+}
+
+function recordOf(map: YAMLMap, read: (node: unknown) => unknown): Record<string, unknown> {
+  const own = new Map<string, unknown>();
+  const merged = new Map<string, unknown>();
+  for (const { key, value } of map.items) {
+    const [keyValue, child] = [read(key), read(value)];
+    const name = isScalar(key) ? String(key.value) : typeof keyValue === 'string' ? keyValue : '{...}';
+    if (name === '<<' && isScalar(key) && key.type === 'PLAIN') {
+      for (const source of [child].flat()) {
+        if (!isRecord(source)) throw new Fault(key, '<< merges only maps');
+        for (const [field, fieldValue] of Object.entries(source)) if (!merged.has(field)) merged.set(field, fieldValue);
+      }
+    } else if (own.has(name)) throw new Fault(key, `the key ${JSON.stringify(name)} is given twice`);
+    else own.set(name, child);
+  }
+  return Object.fromEntries([...merged, ...own]);
+}
+
+/** kubectl reads YAML 1.1, in which a bare `yes` or `off` is a boolean, `0644` is octal and `1_000` is a number. */
+function asKubectlReads({ type, tag, source = '', value }: Scalar): unknown {
+  if (type !== 'PLAIN' || tag) return value;
+  if (/^(y|Y|yes|Yes|YES|on|On|ON)$/.test(source)) return true;
+  if (/^(n|N|no|No|NO|off|Off|OFF)$/.test(source)) return false;
+  if (/^0[0-7]+$/.test(source)) return parseInt(source, 8);
+  return /^[1-9][\d_]*$/.test(source) ? Number(source.replaceAll('_', '')) : value;
+}
+
 function listItems(value: unknown): unknown[] | undefined {
   const isList = isRecord(value) && typeof value.kind === 'string' && value.kind.endsWith('List');
   return isList && Array.isArray(value.items) ? value.items : undefined;
-}
-
-/** kubectl reads YAML 1.1, in which a bare `yes` or `off` is a boolean and `0644` is octal. */
-function readAsKubectlDoes(document: Document): void {
-  visit(document, {
-    Scalar(key, node) {
-      if (key === 'key' || node.type !== 'PLAIN' || node.tag) return;
-      const source = node.source ?? '';
-      if (/^(y|Y|yes|Yes|YES|on|On|ON)$/.test(source)) node.value = true;
-      else if (/^(n|N|no|No|NO|off|Off|OFF)$/.test(source)) node.value = false;
-      else if (/^0[0-7]+$/.test(source)) node.value = parseInt(source, 8);
-    },
-  });
 }
 
 function offsetOf(document: Document.Parsed, path: Path): number {

@@ -1,6 +1,6 @@
 import { UserError } from '../../text/errors.ts';
 import { isFolder, readTextFiles } from '../files.ts';
-import { locate, parseManifests, select, isNamed } from '../manifests.ts';
+import { hasOwnName, locate, parseManifests, select, isNamed } from '../manifests.ts';
 import type { FileOptions } from '../options.ts';
 import { errorsIn, warningsOn } from '../review.ts';
 import { count, paint, print } from '../terminal.ts';
@@ -15,7 +15,8 @@ export default async function check({ file, name, catalog }: FileOptions & { cat
       ? manifests.all.filter(({ resource }) => !name || isNamed(resource, name))
       : select(manifests, name);
   const servers = chosen.filter(({ resource }) => resource.kind === 'MCPServer');
-  if (catalog && servers.length > 1 && !(await isFolder(catalog))) {
+  const isPerServer = catalog !== undefined && (await isFolder(catalog));
+  if (catalog && servers.length > 1 && !isPerServer) {
     throw new UserError(
       'one list cannot describe several servers. Pick one with --name, or give a folder of NAME.json lists.',
       2,
@@ -24,20 +25,28 @@ export default async function check({ file, name, catalog }: FileOptions & { cat
 
   for (const { resource, document } of chosen) {
     const list =
-      catalog && resource.kind === 'MCPServer'
+      catalog && resource.kind === 'MCPServer' && (!isPerServer || hasOwnName({ resource, document }))
         ? await readToolList(catalog, resource.metadata.name).catch((error: unknown) => {
             if (!(error instanceof UserError)) throw error;
             return void errors.push(error.message);
           })
         : undefined;
-    errors.push(...errorsIn(resource, list).map((problem) => locate(document, problem)));
+    for (const problem of errorsIn(resource, list)) errors.push(locate(document, problem));
     warnings.push(...warningsOn(resource, document.value, list).map((problem) => locate(document, problem)));
   }
 
-  for (const error of errors) process.stdout.write(`${paint('error:', 'red')} ${paint(error)}\n`);
-  for (const warning of warnings) process.stdout.write(`${paint('warning:', 'yellow')} ${paint(warning)}\n`);
+  for (const error of inLineOrder(errors)) process.stdout.write(`${paint('error:', 'red')} ${paint(error)}\n`);
+  for (const warning of inLineOrder(warnings))
+    process.stdout.write(`${paint('warning:', 'yellow')} ${paint(warning)}\n`);
   print(
     `${count(errors.length, 'error')}, ${count(warnings.length, 'warning')}${errors.length > 0 ? '' : ` in ${count(chosen.length, 'resource')}`}`,
   );
   if (errors.length > 0) process.exitCode = 1;
+}
+
+/** Each message starts with `file:line`. */
+function inLineOrder(messages: string[]): string[] {
+  const collator = new Intl.Collator('en', { numeric: true });
+  const placeOf = (message: string) => /^.*?:\d+ /.exec(message)?.[0] ?? '';
+  return messages.toSorted((a, b) => collator.compare(placeOf(a), placeOf(b)));
 }

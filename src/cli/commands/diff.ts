@@ -6,7 +6,7 @@ import { compare, describeValues, type Difference } from '../compare.ts';
 import { isFolder } from '../files.ts';
 import { idOf, isNamed, loadManifests, select } from '../manifests.ts';
 import { header, print, printJson, printTable, type Style } from '../terminal.ts';
-import { readToolList } from '../tool-list.ts';
+import { lacksToolList, readToolList } from '../tool-list.ts';
 
 interface Options {
   name?: string;
@@ -42,7 +42,9 @@ export default async function diff(
 
   const differences: Difference[] = [];
   for (const [id, { kind, metadata }] of changed) {
-    const list = catalog && kind === 'MCPServer' ? await readToolList(catalog, metadata.name) : undefined;
+    // A change that removes a server may well remove its list too.
+    const isGone = catalog && !after?.has(id) && (await lacksToolList(catalog, metadata.name));
+    const list = catalog && kind === 'MCPServer' && !isGone ? await readToolList(catalog, metadata.name) : undefined;
     differences.push(compare(before?.get(id), after?.get(id), list?.tools));
   }
   if (output === 'json') printJson(differences);
@@ -58,7 +60,9 @@ function summaryOf({ kind, change, tools, restartsPods }: Difference): string {
     new Set(tools?.filter((tool) => tool.change === which).map(({ tool }) => tool)).size;
   const onTools = tools
     ? `Tools: ${amount('exposed')} exposed, ${amount('hidden')} hidden, ${amount('renamed')} renamed.`
-    : 'Give --catalog to see which tools this affects.';
+    : change === 'removed'
+      ? 'All its tools go.'
+      : 'Give --catalog to see which tools this affects.';
   const onPods = {
     added: 'Pods start.',
     removed: 'Pods stop.',

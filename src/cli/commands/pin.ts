@@ -1,4 +1,4 @@
-import { realpath, rename, stat, writeFile } from 'node:fs/promises';
+import { chmod, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { decideTool } from '../../policy/decide.ts';
 import { compilePolicies } from '../../policy/policy.ts';
 import { pinOf } from '../../policy/tool.ts';
@@ -37,6 +37,13 @@ export default async function pin(options: FileOptions & { catalog?: string }): 
 async function replaceFile(file: string, content: Buffer): Promise<void> {
   const path = await realpath(file);
   const temporary = `${path}.${process.pid}.tmp`;
-  await writeFile(temporary, content, { mode: (await stat(path)).mode });
-  await rename(temporary, path);
+  const { mode } = await stat(path);
+  try {
+    await writeFile(temporary, content, { mode });
+    // The umask has had its say on the mode above.
+    await chmod(temporary, mode);
+    await rename(temporary, path);
+  } finally {
+    await rm(temporary, { force: true });
+  }
 }

@@ -50,9 +50,10 @@ export default async function runRegistry(options: PodOptions & { sources: strin
   // Ready once, ready for good: a later sync serves the last whole catalog meanwhile.
   let hasSynced = false;
   let draining = false;
-  const monitor = createMonitor(() =>
-    draining ? 'draining' : (hasSynced ||= registry.report().synced) ? undefined : 'syncing',
-  );
+  const monitor = createMonitor(() => {
+    hasSynced ||= registry.report().synced;
+    return draining ? 'draining' : hasSynced ? undefined : 'syncing';
+  });
   const gauge = (name: string, help: string, read: (report: ReturnType<Registry['report']>) => number) => {
     const made: Gauge = new Gauge({
       name,

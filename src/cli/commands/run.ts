@@ -4,7 +4,7 @@ import { formatAddress, isLoopback, parseAddress } from '../../net/address.ts';
 import { messageOf, UserError } from '../../text/errors.ts';
 import { createLogger, type Logger } from '../../text/log.ts';
 import { readTextFiles, stampOf, type TextFile } from '../files.ts';
-import { withFilterFlags, type FilterFlags } from '../filter-flags.ts';
+import { hasFilterFlags, withFilterFlags, type FilterFlags } from '../filter-flags.ts';
 import { secretReader, selectOne, validManifests } from '../manifests.ts';
 import type { FileOptions } from '../options.ts';
 import type { Loaded, Serving } from '../serving.ts';
@@ -30,6 +30,12 @@ export default async function run(options: Options): Promise<void> {
   const { kind } = first.resource;
   if (!address && kind === 'MCPRegistry')
     throw new UserError('--stdio serves an MCPServer, and this is an MCPRegistry', 2);
+  if (kind === 'MCPRegistry' && hasFilterFlags(options))
+    throw new UserError('the filter flags apply to an MCPServer, and this is an MCPRegistry', 2);
+  const warnIfOpen = ({ resource }: Loaded) => {
+    if (address && !isLoopback(address.host) && !resource.spec.auth)
+      log.warn('other hosts can connect, and there is no auth. Set --token.');
+  };
 
   const stopped = untilStopped();
   const serving: Serving =
@@ -38,15 +44,15 @@ export default async function run(options: Options): Promise<void> {
       : await (await import('../serving-registry.ts')).serveRegistry(first, address!, log);
   if (address) {
     const url = `http://${formatAddress({ ...address, port: serving.port })}${kind === 'MCPServer' ? '/mcp' : '/v0.1/servers'}`;
+    warnIfOpen(first);
     log.info({ url }, 'listening');
-    if (!isLoopback(address.host) && !first.resource.spec.auth)
-      log.warn('other hosts can connect, and there is no auth. Set --token.');
   }
 
   void followChanges(stamp, options.file, log, async (changed) => {
     const next = load(changed, options);
     if (next.resource.kind !== kind) throw new UserError(`the file no longer holds an ${kind}`);
     await serving.update(next);
+    warnIfOpen(next);
   });
   await Promise.race([stopped, serving.ended]);
   await serving.close();
