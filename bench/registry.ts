@@ -9,15 +9,13 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
 import { Registry } from '../src/registry/registry.ts';
+import { REGISTRY_NODE_FLAGS } from '../src/render/registry.ts';
 import { createLogger } from '../src/text/log.ts';
 
 const SIZES = [10_000, 100_000];
 const PAGE = 100;
 const MEMORY_GOAL_MIB = 512;
 const RATIO_GOAL = 12;
-
-/** On a large machine V8 would otherwise let garbage grow to several times what is live. */
-const V8_FLAGS = ['--max-semi-space-size=4', '--heap-growing-percent=25'];
 
 let seed = 1;
 const random = (below: number) => Math.floor(((seed = (seed * 48271) % 2147483647) / 2147483647) * below);
@@ -170,4 +168,4 @@ async function compare(runs: number, flags: string[]) {
 
 const [mode = '3', ...rest] = process.argv.slice(2);
 if (mode === 'measure') console.log(JSON.stringify(await measure(rest[0]!, rest[1]!, Number(rest[2]))));
-else await compare(Number(mode), rest.length > 0 ? rest : V8_FLAGS);
+else await compare(Number(mode), rest.length > 0 ? rest : REGISTRY_NODE_FLAGS);

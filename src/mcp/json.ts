@@ -56,7 +56,7 @@ export class JsonNode {
   }
 
   get value(): unknown {
-    return JSON.parse(this.text);
+    return JSON.parse(this.text) as unknown;
   }
 
   member(key: string): JsonNode | undefined {

@@ -22,7 +22,12 @@ export interface ResourceView extends Owner {
 }
 
 export function viewResource(object: KubeObject): ResourceView {
-  const { apiVersion, kind, spec, status = {} } = object as unknown as ResourceView;
+  const {
+    apiVersion,
+    kind,
+    spec,
+    status = {},
+  } = object as unknown as Omit<ResourceView, 'status'> & { status?: Status };
   const { name, namespace, uid, generation, labels, deletionTimestamp } = object.metadata;
   const { 'kubectl.kubernetes.io/last-applied-configuration': _, ...annotations } = object.metadata.annotations ?? {};
   return {

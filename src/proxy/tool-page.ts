@@ -31,7 +31,7 @@ export class ToolPage {
 
   static of(list: JsonNode): ToolPage {
     const { raw } = list;
-    const known = ToolPage.recent.find((page) => page.bytes.equals(raw));
+    const known = ToolPage.recent.find((page) => page.isFrom(raw));
     if (known) return known;
     const page = new ToolPage(Buffer.from(raw));
     if (raw.length <= MAX_REMEMBERED_BYTES) ToolPage.recent = [page, ...ToolPage.recent.slice(0, REMEMBERED_PAGES - 1)];
@@ -45,6 +45,10 @@ export class ToolPage {
       if (isToolDefinition(definition)) this.nodes.set(definition, node);
     }
     this.tools = indexTools([...this.nodes.keys()].map((definition) => ({ name: definition.name, definition })));
+  }
+
+  isFrom(raw: Buffer): boolean {
+    return this.bytes.equals(raw);
   }
 
   /** The JSON list that a client under this policy gets. */

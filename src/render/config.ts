@@ -14,26 +14,24 @@ export const SOCKET_PATH = `${POD_PATHS.socket}/server.sock`;
 
 /** Everything here changes live. What needs a new pod is in the pod template. */
 export function proxyConfigOf(server: MCPServer): ProxyConfig {
-  const {
-    groups,
-    filter,
-    classify,
-    overrides,
-    pins,
-    serverInfo,
-    callers,
-    webhooks,
-    auth,
-    audit,
-    http,
-    limits,
-    remote,
-  } = server.spec;
+  const { spec } = server;
+  const { remote } = spec;
   return {
     format: CONFIG_FORMAT,
     name: server.metadata.name,
     namespace: namespaceOf(server),
-    ...{ groups, filter, classify, overrides, pins, serverInfo, callers, webhooks, auth, audit, http, limits },
+    groups: spec.groups,
+    filter: spec.filter,
+    classify: spec.classify,
+    overrides: spec.overrides,
+    pins: spec.pins,
+    serverInfo: spec.serverInfo,
+    callers: spec.callers,
+    webhooks: spec.webhooks,
+    auth: spec.auth,
+    audit: spec.audit,
+    http: spec.http,
+    limits: spec.limits,
     remote: remote?.url ? { url: remote.url, headers: remote.headers, tls: remote.tls } : undefined,
   };
 }

@@ -6,7 +6,7 @@ import { registryConfigOf } from './config.ts';
 import type { RenderSettings } from './settings.ts';
 import { ownContainer, programWith, renderWorkload, type Child } from './workload.ts';
 
-/** Measured in docs/performance.md. */
+/** On a large machine V8 would otherwise let garbage grow to several times what is live. */
 export const REGISTRY_NODE_FLAGS = ['--max-semi-space-size=4', '--heap-growing-percent=25'];
 
 interface Facts {

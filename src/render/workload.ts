@@ -28,7 +28,7 @@ export interface Child {
 export interface Workload extends Pick<ServerSpec, 'replicas' | 'network' | 'podTemplate'> {
   owner: Owner;
   config: ProxyConfig | RegistryConfig;
-  pod: V1PodSpec;
+  pod: Pick<V1PodSpec, 'initContainers' | 'containers' | 'volumes'>;
   /** The Deployment's own count, where something else scales it. */
   liveReplicas?: number;
 }
