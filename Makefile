@@ -35,7 +35,7 @@ test: build lint ## Lint, types, and every test that needs no cluster. Needs onl
 	@$(NODE) --test --test-concurrency=3 --test-timeout=170000 --test-reporter=spec $(TESTS)
 
 e2e: build ## Start a real cluster, test on it, and remove it. Needs root, Debian and Go
-	@test/cluster/run.sh node --test --test-concurrency=1 --test-reporter=spec $(E2E_TESTS)
+	@test/e2e/run.sh $(E2E_TESTS)
 
 bench: build ## Measure against nginx and other MCP proxies. Needs what e2e does; ONLY=proxy picks a part
 	@bench/run.sh $(ONLY)
