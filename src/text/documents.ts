@@ -81,10 +81,13 @@ const PASTED: [line: RegExp, cause: string][] = [
 ];
 
 function explain({ code, message, pos: [offset] }: YAMLError, text: string): string {
-  if (code === 'BAD_ALIAS') return `${message}. ${QUOTE_THE_STAR}`;
+  return code === 'BAD_ALIAS' ? `${message}. ${QUOTE_THE_STAR}` : (pastingSlipAt(text, offset) ?? message);
+}
+
+export function pastingSlipAt(text: string, offset: number): string | undefined {
   const start = text.lastIndexOf('\n', offset - 1) + 1;
   const [line = ''] = text.slice(start, start + 1000).split('\n', 1);
-  return PASTED.find(([pattern]) => pattern.test(line))?.[1] ?? message;
+  return PASTED.find(([pattern]) => pattern.test(line))?.[1];
 }
 
 /** Stops at a limit, before the rest of the file has cost anything. */

@@ -76,6 +76,8 @@ test('a file that is no catalog gets a message, never an empty catalog', async (
     ['<!doctype html><h1>Sign in</h1>', /HTML/],
     ['<!doctype html><h1>Sign in</h1>', /HTML/, STREAMED],
     ['servers:\n  - a\n b: [', /line \d is not valid YAML/],
+    ['```json\n{\n"servers": {}\n}\n```', /line 1: this is a Markdown fence/],
+    ['// ours\n{\n"servers": {}\n}', /line 1: JSON and YAML have no \/\/ or/],
     ['&a [*a]', /aliases/],
     [whole.slice(0, -1), /line 1 is not valid JSON/],
     [whole.slice(0, -1), /breaks off/, STREAMED],

@@ -2,6 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LineCounter, parseAllDocuments } from 'yaml';
 import { decodeText } from '../../text/decode.ts';
+import { pastingSlipAt } from '../../text/documents.ts';
 import { UserError } from '../../text/errors.ts';
 import { sizeText, type Limits } from '../limits.ts';
 
@@ -77,9 +78,13 @@ function yamlAsJson(text: string): string {
   const documents = parseAllDocuments(text, { lineCounter: lines, merge: true, uniqueKeys: false, logLevel: 'silent' });
   const [error] = documents.flatMap(({ errors }) => errors);
   if (error) {
+    const [offset] = error.pos;
+    const { line } = lines.linePos(offset);
+    const slip = pastingSlipAt(text, offset);
+    if (slip) throw new UserError(`line ${line}: ${slip}`);
     const cause = error.code.toLowerCase().replaceAll('_', ' ');
     const language = JSON_START.test(text) ? 'JSON' : 'YAML';
-    throw new UserError(`line ${lines.linePos(error.pos[0]).line} is not valid ${language} (${cause})`);
+    throw new UserError(`line ${line} is not valid ${language} (${cause})`);
   }
   try {
     const values = documents.map((document) => document.toJS() as unknown).filter((value) => value !== null);
