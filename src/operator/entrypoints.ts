@@ -87,7 +87,7 @@ async function pullSecretsOf(pass: Pass, pod: V1PodSpec | undefined): Promise<Re
     pass.kube.get<V1ServiceAccount>(
       pathOf('ServiceAccount', pass.resource.metadata.namespace, pod?.serviceAccountName ?? 'default'),
     );
-  const names = pod?.imagePullSecrets ?? (await account())?.imagePullSecrets ?? [];
+  const names = pod?.imagePullSecrets?.length ? pod.imagePullSecrets : ((await account())?.imagePullSecrets ?? []);
   const secrets = await Promise.all(names.map(async ({ name }) => (name ? readSecret(pass, name) : undefined)));
   return secrets.filter((data) => data !== undefined);
 }

@@ -1,4 +1,5 @@
 // Image names and pull credentials, read as container runtimes read them. Pure.
+import { compileGlob, escapeGlob } from '../policy/glob.ts';
 import { isRecord } from '../text/digest.ts';
 
 export interface ImageName {
@@ -9,7 +10,7 @@ export interface ImageName {
 }
 
 const DOCKER_HUB = 'docker.io';
-const HUB_ALIASES = /^(index|registry-1)\.docker\.io(\/v[12])?/;
+const HUB_ALIASES = /^(index|registry-1)\.docker\.io(?=\/|$)/;
 
 export function parseImageName(image: string): ImageName {
   const [, name = '', tag, digest] = /^(.+?)(?::(\w[-.\w]{0,127}))?(?:@(\w+:[0-9a-f]+))?$/.exec(image) ?? [];
@@ -41,6 +42,7 @@ export function credentialsFor({ host, repository }: ImageName, secretData: Reco
   }
   const entries = isRecord(config) && isRecord(config.auths) ? config.auths : config;
   return Object.entries(isRecord(entries) ? entries : {})
+    .map(([scope, entry]) => [bareScope(scope), entry] as const)
     .filter(([scope]) => covers(scope, host, repository))
     .sort(([a], [b]) => b.length - a.length)
     .flatMap(([, entry]) => {
@@ -52,14 +54,21 @@ export function credentialsFor({ host, repository }: ImageName, secretData: Reco
     });
 }
 
-function covers(scope: string, host: string, repository: string): boolean {
-  const bare = scope
+function bareScope(scope: string): string {
+  return scope
     .replace(/^https?:\/\//, '')
     .replace(HUB_ALIASES, DOCKER_HUB)
     .replace(/(\/v[12])?\/?$/, '');
-  const [scopeHost = '', ...path] = bare.split('/');
-  const [wanted, labels] = [scopeHost.split('.'), host.split('.')];
-  const hostMatches =
-    wanted.length === labels.length && wanted.every((label, index) => label === '*' || label === labels[index]);
-  return hostMatches && (path.length === 0 || `${repository}/`.startsWith(`${path.join('/')}/`));
+}
+
+function covers(scope: string, host: string, repository: string): boolean {
+  const [scopeHost = '', ...path] = scope.split('/');
+  return hostMatches(scopeHost, host) && (path.length === 0 || `${repository}/`.startsWith(`${path.join('/')}/`));
+}
+
+/** As for the kubelet, a `*` stays within one label and never stands for a port. */
+function hostMatches(pattern: string, host: string): boolean {
+  const portOf = (text: string) => /:\d+$/.exec(text)?.[0];
+  const glob = compileGlob(pattern.split('*').map(escapeGlob).join('*'));
+  return pattern.split('.').length === host.split('.').length && portOf(pattern) === portOf(host) && glob.matches(host);
 }
