@@ -15,6 +15,7 @@ const MERGE_KEYS = new Map([
 export function strategicMerge(base: unknown, patch: unknown, field = ''): unknown {
   const mergeKey = MERGE_KEYS.get(field);
   if (Array.isArray(patch) && mergeKey) return mergeList(Array.isArray(base) ? base : [], patch, mergeKey);
+  if (Array.isArray(patch)) return patch.filter((item) => !isListReplacement(item));
   if (!isRecord(patch)) return patch;
   const { $patch: directive, ...fields } = patch;
   const merged = new Map(isRecord(base) && directive !== 'replace' ? Object.entries(base) : []);
@@ -26,12 +27,14 @@ export function strategicMerge(base: unknown, patch: unknown, field = ''): unkno
 }
 
 const isDeletion = (value: unknown) => isRecord(value) && value.$patch === 'delete';
+/** An item that is only this directive speaks of its whole list. */
+const isListReplacement = (item: unknown) =>
+  isRecord(item) && item.$patch === 'replace' && Object.keys(item).length === 1;
 
 function mergeList(base: unknown[], patch: unknown[], mergeKey: string): unknown[] {
   const keyOf = (item: unknown) => (isRecord(item) ? item[mergeKey] : undefined);
-  const replacesList = (item: unknown) => isRecord(item) && item.$patch === 'replace' && keyOf(item) === undefined;
-  const items = new Map(patch.some(replacesList) ? [] : base.map((item) => [keyOf(item), item]));
-  for (const item of patch.filter((candidate) => !replacesList(candidate))) {
+  const items = new Map(patch.some(isListReplacement) ? [] : base.map((item) => [keyOf(item), item]));
+  for (const item of patch.filter((candidate) => !isListReplacement(candidate))) {
     const key = keyOf(item) ?? Symbol();
     // A volume has one source, so a patch's source takes the place of ours.
     const isVolume = isRecord(items.get(key)) && 'emptyDir' in (items.get(key) as object);
