@@ -1,0 +1,108 @@
+// How each contender is started. None is waited for: the first client does that.
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Target } from '../../src/api/config.ts';
+import { mcpServer } from '../../src/api/mcpserver.ts';
+import { API_VERSION, CONFIG_FILE, secretFileName, SIGNING_KEY_FILE } from '../../src/api/names.ts';
+import { proxyConfigOf } from '../../src/render/config.ts';
+import { PROXY_NODE_FLAGS } from '../../src/render/server.ts';
+import { TOKEN, untilListening, type Contender } from './client.ts';
+import { Process, scratch } from './processes.ts';
+
+const ROOT = join(import.meta.dirname, '../..');
+const NODE = process.execPath;
+const SERVER = [NODE, join(import.meta.dirname, 'server.mjs')];
+const SECRET = { name: 'bench', key: 'token' };
+
+const LAUNCHER = join(scratch, 'launcher');
+execFileSync('cc', ['-static', '-Os', '-s', '-o', LAUNCHER, join(ROOT, 'launcher/launcher.c')]);
+
+// The network is the benchmark's own, so every port is free. A proxy takes three in a row.
+let lastPort = 20_000;
+const nextPort = () => (lastPort += 3);
+
+/** Hides `delete_file`. The pattern that exposes `get_me` comes last, and many cannot be ruled out by a prefix. */
+export function filterOf(patterns: number) {
+  const shapes = (index: number) => [`other_${index}_*`, `*_other_${index}`, `*other?${index}*`, `[a-f]*_${index}_x`];
+  const misses = (count: number) => Array.from({ length: count }, (_, index) => shapes(index)[index % 4]!);
+  const half = patterns / 2;
+  return { tools: { include: [...misses(half - 2), '*_*e*', 'get_*'], exclude: [...misses(half - 1), 'delete_*'] } };
+}
+
+export async function httpServer(toolsFile?: string): Promise<number> {
+  const port = nextPort();
+  await untilListening(port, new Process([...SERVER, 'http', String(port), ...(toolsFile ? [toolsFile] : [])]));
+  return port;
+}
+
+/** The part of a spec that sends each call through a signed webhook, which adds an argument. */
+export async function mutatingWebhook() {
+  const port = nextPort();
+  await untilListening(port, new Process([...SERVER, 'webhook', String(port)]));
+  return { webhooks: { mutating: [{ name: 'stamp', url: `http://127.0.0.1:${port}/`, hmacSecretRef: SECRET }] } };
+}
+
+/** As in a pod: the same command, V8 flags, mounted files and metrics. */
+function ours(target: Target, changes: object): Contender {
+  const port = nextPort();
+  const folder = join(scratch, String(port));
+  const spec = { container: { image: 'bench' }, filter: filterOf(10), auth: { tokenSecretRef: SECRET }, ...changes };
+  const server = mcpServer.parse({ apiVersion: API_VERSION, kind: 'MCPServer', metadata: { name: 'bench' }, spec });
+  mkdirSync(folder);
+  writeFileSync(join(folder, CONFIG_FILE), JSON.stringify(proxyConfigOf(server)));
+  writeFileSync(join(folder, secretFileName(SECRET)), TOKEN);
+  writeFileSync(join(folder, SIGNING_KEY_FILE), 'the key that replicas would share');
+  const flags = [...PROXY_NODE_FLAGS, ...(process.env.BENCH_NODE_FLAGS?.split(' ') ?? [])];
+  const options = ['--config', folder, '--secrets', folder, '--host', '127.0.0.1', '--port', String(port)];
+  const command = [NODE, ...flags, join(ROOT, 'dist/toolsieve.js'), 'proxy', ...options];
+  return { port, audits: true, process: new Process(command, { TOOLSIEVE_TARGET: JSON.stringify(target) }) };
+}
+
+export function oursOverHttp(serverPort: number, changes = {}): Contender {
+  return ours({ transport: 'streamable-http', url: `http://127.0.0.1:${serverPort}/mcp` }, changes);
+}
+
+export function oursOverStdio(): Contender {
+  const socket = join(scratch, `${nextPort()}.sock`);
+  const launcher = new Process([LAUNCHER, 'serve', socket, ...SERVER, 'stdio']);
+  return { ...ours({ transport: 'stdio', sessions: 'Shared', socket }, {}), launcher };
+}
+
+/** One process, connections kept alive on both sides, and no log. */
+export function nginx(serverPort: number): Contender {
+  const port = nextPort();
+  const config = join(scratch, `nginx-${port}.conf`);
+  const folders = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
+  writeFileSync(
+    config,
+    `daemon off; master_process off; pid nginx.pid; events {}
+    http {
+      access_log off; keepalive_requests 100000000; ${folders.join(' ')}
+      upstream mcp { server 127.0.0.1:${serverPort}; keepalive 64; keepalive_requests 100000000; }
+      server {
+        listen 127.0.0.1:${port};
+        location / { proxy_pass http://mcp; proxy_http_version 1.1; proxy_set_header Connection ""; }
+      }
+    }`,
+  );
+  return { port, process: new Process(['nginx', '-p', scratch, '-e', 'stderr', '-c', config]) };
+}
+
+function peer(name: string, ...args: string[]): Contender {
+  const port = nextPort();
+  const program = join(ROOT, 'bench/peers/node_modules/.bin', name);
+  return { port, process: new Process([NODE, program, '--port', String(port), ...args]) };
+}
+
+/** The peers keep one server process, as ours does, and log nothing, check no token and store no events. */
+export const STDIO_CONTENDERS = {
+  toolsieve: oursOverStdio,
+  supergateway: () => {
+    const server = `exec ${SERVER.map((word) => `'${word}'`).join(' ')} stdio`;
+    const options = ['--outputTransport', 'streamableHttp', '--stateful', '--logLevel', 'none'];
+    return peer('supergateway', ...options, '--stdio', server);
+  },
+  'mcp-proxy': () =>
+    peer('mcp-proxy', '--server', 'stream', '--no-eventStore', '--no-modern', '--', ...SERVER, 'stdio'),
+};

@@ -1,0 +1,51 @@
+// The proxy against nginx, supergateway and mcp-proxy. Usage: bench/run.sh proxy [ROW...]
+// BENCH_ROUNDS and BENCH_SECONDS set the length. BENCH_NODE_FLAGS adds to the flags of ours, to try one out.
+import { cpus, networkInterfaces } from 'node:os';
+import { PROXY_NODE_FLAGS } from '../../src/render/server.ts';
+import { messageOf } from '../../src/text/errors.ts';
+import { ROUNDS, TABLE_HEAD } from './figures.ts';
+import { CONNECTIONS, SECONDS } from './load.ts';
+import { idle, largeResult, limits, million, sessions } from './memory.ts';
+import { thenStop } from './processes.ts';
+import { http, patterns, start, stdio, toolList, webhook } from './speed.ts';
+
+const ROWS = new Map(
+  Object.entries({
+    http,
+    stdio,
+    list: toolList,
+    webhook,
+    patterns,
+    large: largeResult,
+    idle,
+    sessions,
+    million,
+    start,
+    limits,
+  }),
+);
+
+function refuse(message: string): never {
+  console.error(message);
+  process.exit(2);
+}
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : [...ROWS.keys()];
+const unknown = names.find((name) => !ROWS.has(name));
+if (unknown) refuse(`There is no row "${unknown}". The rows are ${[...ROWS.keys()].join(', ')}.`);
+if (Object.keys(networkInterfaces()).some((name) => name !== 'lo'))
+  refuse('The peers bind every interface. Use bench/run.sh proxy, which gives them a network of their own.');
+
+console.log(`Node ${process.version} ${PROXY_NODE_FLAGS.join(' ')}, ${cpus().length} × ${cpus()[0]?.model}`);
+console.log(
+  `${CONNECTIONS} connections; at least ${ROUNDS} rounds, each ${SECONDS} s or more after as long a warm-up\n`,
+);
+console.log(TABLE_HEAD);
+for (const name of names) {
+  // A missed target is a figure like any other. Only a row that gives no figure is a failure.
+  await thenStop(ROWS.get(name)!).catch((error: unknown) => {
+    console.error(`The row "${name}" failed: ${messageOf(error)}`);
+    process.exitCode = 1;
+  });
+}
+process.exit();

@@ -1,0 +1,100 @@
+// The rows about time.
+import { existsSync, readFileSync } from 'node:fs';
+import { dataFile } from '../../test/support/data.ts';
+import { firstAnswer, type Contender } from './client.ts';
+import { filterOf, httpServer, mutatingWebhook, nginx, oursOverHttp, STDIO_CONTENDERS } from './contenders.ts';
+import { against, interleave, mapValues, pick, print, ROUNDS } from './figures.ts';
+import { CALL, list, SECONDS, STAMPED_CALL, warmLoad } from './load.ts';
+
+const CPU = 'µs of CPU per call';
+
+export async function http() {
+  const server = await httpServer();
+  const results = await interleave({
+    toolsieve: () => warmLoad(oursOverHttp(server), CALL),
+    nginx: () => warmLoad(nginx(server), CALL),
+  });
+  const work = '`tools/call` to an HTTP server';
+  print({ work, unit: CPU, ...against(pick(results, 'cpuUs'), Math.min), target: { atMost: 4 } });
+  print({ work, unit: 'calls per second', ...against(pick(results, 'perSecond'), Math.max) });
+}
+
+export async function stdio() {
+  const measure = async (contender: Contender) => ({
+    // The peers have more code to compile, and get the time for it.
+    ...(await warmLoad(contender, CALL, SECONDS + 1)),
+    peak: contender.process.mib('VmHWM') + (contender.launcher?.mib('VmHWM') ?? 0),
+  });
+  const results = await interleave(mapValues(STDIO_CONTENDERS, (start) => () => measure(start())));
+  const work = '`tools/call` to a stdio server';
+  print({ work, unit: 'calls per second', ...against(pick(results, 'perSecond'), Math.max), target: { atLeast: 4 } });
+  print({ work, unit: 'p99 in ms', ...against(pick(results, 'p99Ms'), Math.min), target: { atMost: 1 } });
+  print({ work, unit: CPU, ...against(pick(results, 'cpuUs'), Math.min) });
+  const memory = against(pick(results, 'peak'), Math.min);
+  print({ work: 'Memory under that load', unit: 'peak MiB', ...memory, target: { atMost: 1 / 3 } });
+}
+
+export async function toolList() {
+  const file = dataFile('github-tools.json');
+  if (!existsSync(file)) return console.log(`| \`tools/list\` | skipped: no ${file}; set TOOLSIEVE_TEST_DATA | | | |`);
+  const { tools } = JSON.parse(readFileSync(file, 'utf8'));
+  const server = await httpServer(file);
+  const cpuOf = async (work: typeof CALL) => ({ cpuUs: (await warmLoad(oursOverHttp(server), work)).cpuUs });
+  const { same, varied, call, bare } = pick(
+    await interleave({
+      same: () => cpuOf(list({})),
+      varied: () => cpuOf(list({ vary: true })),
+      call: () => cpuOf(CALL),
+      bare: async () => ({ cpuUs: roundTripUs(JSON.stringify({ jsonrpc: '2.0', id: 1, result: { tools } })) }),
+    }),
+    'cpuUs',
+  );
+  const line = (toolsieve: number) => ({
+    unit: CPU,
+    figures: { toolsieve, 'parse and stringify': bare!, 'one call': call! },
+    result: [(toolsieve - call!) / bare!, '× parse and stringify, plus one call'] as [number, string],
+  });
+  print({ work: `A filtered \`tools/list\` of ${tools.length} tools`, ...line(same!), target: { atMost: 1.5 } });
+  // The proxy remembers its work on a list that it has seen, so this shows the cost without that.
+  print({ work: 'The same, if the list differs every time', ...line(varied!) });
+}
+
+function roundTripUs(json: string, times = 500): number {
+  const before = process.cpuUsage();
+  for (let done = 0; done < times; done++) JSON.stringify(JSON.parse(json));
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / times;
+}
+
+export async function webhook() {
+  const [server, spec] = [await httpServer(), await mutatingWebhook()];
+  const results = await interleave({
+    'with it': () => warmLoad(oursOverHttp(server, spec), STAMPED_CALL),
+    without: () => warmLoad(oursOverHttp(server), CALL),
+  });
+  const cpu = against(pick(results, 'cpuUs'), Math.min);
+  print({ work: 'One signed mutating webhook', unit: CPU, ...cpu, target: { atMost: 2.5 } });
+}
+
+export async function patterns() {
+  const server = await httpServer();
+  const withPatterns = (count: number) => () => warmLoad(oursOverHttp(server, { filter: filterOf(count) }), CALL);
+  // More rounds, since the margin is close to the noise.
+  const results = await interleave({ 'with 1,000': withPatterns(1000), 'with 10': withPatterns(10) }, ROUNDS + 2);
+  const cpu = against(pick(results, 'cpuUs'), Math.min);
+  print({ work: '1,000 patterns in place of 10', unit: CPU, ...cpu, target: { atMost: 1.1 } });
+}
+
+export async function start() {
+  const time = async (begin: () => Contender) => {
+    const started = performance.now();
+    await firstAnswer(begin());
+    return { ms: performance.now() - started };
+  };
+  const results = await interleave(
+    mapValues(STDIO_CONTENDERS, (begin) => () => time(begin)),
+    ROUNDS + 4,
+  );
+  const work = 'Start to the first answered call, with the stdio server';
+  print({ work, unit: 'ms', ...against(pick(results, 'ms'), Math.min), target: { atMost: 0.5 } });
+}
