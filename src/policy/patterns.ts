@@ -14,7 +14,10 @@ export function cleanList(entries: readonly string[] | undefined): string[] {
 }
 
 export function globMatcher(entries: readonly string[] | undefined): Matcher | undefined {
-  const globs: Glob[] = cleanList(entries).map(compileGlob);
+  return matcherOf(cleanList(entries).map(compileGlob));
+}
+
+export function matcherOf(globs: Pick<Glob, 'pattern' | 'matches'>[]): Matcher | undefined {
   return globs.length === 0 ? undefined : (name) => globs.find((glob) => glob.matches(name))?.pattern;
 }
 

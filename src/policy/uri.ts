@@ -34,7 +34,7 @@ export function lenientReadings(readings: string[]): string[] {
 }
 
 /** A malformed escape stays as it is, and does not shield the good ones beside it. */
-function percentDecode(text: string): string {
+export function percentDecode(text: string): string {
   return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
 }
 

@@ -193,6 +193,27 @@ test('an included folder cannot be climbed out of', () => {
   );
 });
 
+const exposedUris = (spec, uris) => uris.filter((uri) => decideResource(policyOf(spec), uri).exposed);
+/** The same patterns as a filter's own list, and as a group. */
+const bothWays = (list, resources) => [
+  { filter: { resources: { [list]: resources } } },
+  { groups: { some: { resources } }, filter: { groups: { [list]: ['some'] } } },
+];
+
+test('a query or a fragment cannot supply the ending that an include asks for', () => {
+  const meant = ['file:///d/a.md', 'db://rows?table=public', 'doc://guide#intro', 'file:///open/a?b#c'];
+  const dodges = ['#', '?', '%00', '%23', '?x#'].map((ending) => `file:///d/keys.env${ending}.md`);
+  for (const spec of bothWays('include', ['file:///d/*.md', 'db://rows?table=pub*', 'doc://guide#*', 'file:///open/*']))
+    assert.deepEqual(exposedUris(spec, [...meant, ...dodges]), meant);
+});
+
+test('an exclude copied from a list covers other encodings, and what a template stands for', () => {
+  const patterns = ['file:///pay%20roll', 'file:///caf%C3%A9', 'file:///%2A', 'demo://text/{id}', 'demo://\\{id}'];
+  const hidden = ['file:///pay%20%72oll', 'file:///pay roll', 'file:///caf%c3%a9', 'demo://text/{id}', 'demo://text/1'];
+  const others = ['file:///payroll', 'demo://blob/1'];
+  for (const spec of bothWays('exclude', patterns)) assert.deepEqual(exposedUris(spec, [...hidden, ...others]), others);
+});
+
 test('a rule that matches nothing is named, with the nearest tool', () => {
   const spec = specOf({
     filter: { tools: { exclude: ['get_*', 'merge_pul'] } },
