@@ -18,9 +18,10 @@ interface BaseConfig {
 }
 
 export interface ProxyConfig extends BaseConfig, Exposure, Pick<ServerSpec, 'audit' | 'http' | 'limits'> {
+  /** Which server this was written for. In a rollout, pods of the previous server mount it too. */
+  server: string;
   webhooks?: Webhooks;
-  /** With its URL, so that a pod which still talks to an earlier server never sends it these credentials. */
-  remote?: { url: string; headers?: Header[]; tls?: Tls };
+  remote?: { headers?: Header[]; tls?: Tls };
 }
 
 export interface PublishedServer {

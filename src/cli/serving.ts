@@ -43,6 +43,8 @@ export async function serveServer(first: Loaded, address: Address | undefined, l
     return { target: own, beside, config: proxyConfigOf(server), readSecret, log, surveys: Boolean(address) };
   };
 
+  const identityOf = ({ target, beside, config }: typeof current) => digest([target, beside, config.server]);
+
   let current = await prepare(first);
   let proxy = await Proxy.start(current);
   let stopBeside = current.beside && keepRunning(current.beside, log);
@@ -54,7 +56,7 @@ export async function serveServer(first: Loaded, address: Address | undefined, l
     ended: front ? new Promise(() => undefined) : serveStdio(proxy, process.stdin, process.stdout),
     async update(loaded) {
       const next = await prepare(loaded);
-      const isSameServer = digest([next.target, next.beside]) === digest([current.target, current.beside]);
+      const isSameServer = identityOf(next) === identityOf(current);
       if (isSameServer || !front) await proxy.configure(next.config, next.readSecret);
       else {
         const replaced = proxy;

@@ -54,7 +54,7 @@ const METHODS = new GuardedWords(...KNOWN_METHODS);
 const PARAM_KEYS = new GuardedWords('name', 'arguments', '_meta', 'uri', 'ref', 'notifications', 'taskId', 'requestId');
 const REF_KEYS = new GuardedWords('type', 'name', 'uri');
 const LISTEN_KEYS = new GuardedWords('resourceSubscriptions');
-const META_KEYS = new GuardedWords('progressToken');
+const META_KEYS = new GuardedWords('progressToken', META.relatedTask);
 
 /** The messages of a body: one, or the members of a batch. */
 export function scanBody(body: Buffer): JsonNode {
@@ -99,7 +99,9 @@ function checkEnvelope({ id, method, params }: Message): void {
   if (method.length > MAX_METHOD_LENGTH) throw new JsonError(`a method has at most ${MAX_METHOD_LENGTH} characters`);
   const imitated = METHODS.imitatedBy(method);
   if (imitated) throw new JsonError(`the method could be mistaken for "${imitated}"`);
-  if (!id && !method.startsWith('notifications/')) throw new JsonError('this method needs an id');
+  // With an id, a cancellation would be passed on as a request, naming whichever call the client likes.
+  if (method.startsWith('notifications/') === Boolean(id))
+    throw new JsonError(id ? 'a notification has no id' : 'this method needs an id');
   if (!params) return;
   // Parameters by position would reach some servers with no "name" for the filter to read.
   if (!params.isObject && params.text !== 'null') throw new JsonError('"params" must be an object');

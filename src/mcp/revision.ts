@@ -15,6 +15,7 @@ export const META = {
   capabilities: 'io.modelcontextprotocol/clientCapabilities',
   serverInfo: 'io.modelcontextprotocol/serverInfo',
   subscription: 'io.modelcontextprotocol/subscriptionId',
+  relatedTask: 'io.modelcontextprotocol/related-task',
   logLevel: 'io.modelcontextprotocol/logLevel',
 } as const;
 

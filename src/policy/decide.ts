@@ -22,7 +22,7 @@ const MAX_NAME_LENGTH = 16_384;
 
 type Rule = (policy: Policy, tool: Tool) => string | undefined;
 
-const toolRules: Rule[] = [filteredOut, unpinned, displacedByRename];
+const toolRules: Rule[] = [filteredOut, unpinned, displacedByRename, hiddenBySuccessor];
 
 export function decideTool(policy: Policy, tool: Tool): ToolDecision {
   const { name } = tool;
@@ -51,10 +51,19 @@ export function whyHiddenByName(policy: Policy, name: string): string | undefine
 }
 
 export function decidePrompt(policy: Policy, name: string): Decision {
-  return decideByNames(policy, 'prompts', [name]);
+  return underBoth(policy, (each) => decideByNames(each, 'prompts', [name]));
 }
 
 export function decideResource(policy: Policy, uri: string): Decision {
+  return underBoth(policy, (each) => decideByReadings(each, uri));
+}
+
+function underBoth(policy: Policy, decide: (policy: Policy) => Decision): Decision {
+  const next = policy.successor && decide(policy.successor);
+  return next && !next.exposed ? next : decide(policy);
+}
+
+function decideByReadings(policy: Policy, uri: string): Decision {
   const hasRules = policy.filters.some(
     ({ groups, resources }) => groups.include ?? groups.exclude ?? resources.include ?? resources.exclude,
   );
@@ -69,7 +78,8 @@ export function decideResource(policy: Policy, uri: string): Decision {
     groups: { exclude: filter.groups.exclude },
     resources: { exclude: filter.resources.exclude },
   }));
-  const lenient = decideByNames({ ...policy, filters: excludesOnly }, 'resources', [
+  const groups = policy.groups.map(({ name, resourcesWidely }) => ({ name, resources: resourcesWidely }));
+  const lenient = decideByNames({ ...policy, groups, filters: excludesOnly }, 'resources', [
     ...new Set(lenientReadings(readings)),
   ]);
   return lenient.exposed ? decision : lenient;
@@ -123,6 +133,11 @@ function unpinned({ pins }: Policy, tool: Tool): string | undefined {
 function displacedByRename(policy: Policy, { name }: Tool): string | undefined {
   const taker = policy.overrides.get(name)?.name ? undefined : policy.renames.get(name);
   return taker && `overrides gives its name to "${taker}"`;
+}
+
+function hiddenBySuccessor({ successor }: Policy, tool: Tool): string | undefined {
+  const next = successor && decideTool(successor, tool);
+  return next && !next.exposed ? next.reason : undefined;
 }
 
 function groupsOf(policy: Policy, kind: ItemKind, name: string): string[] {

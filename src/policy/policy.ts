@@ -1,5 +1,6 @@
 import type { CallerRule, Exposure, Filter, Override } from '../api/filter.ts';
 import { cleanList, compileRules, globMatcher, type Matcher, type Rules } from './patterns.ts';
+import { narrowUriMatcher, wideUriMatcher } from './uri-patterns.ts';
 
 export const ITEM_KINDS = ['tools', 'prompts', 'resources'] as const;
 export type ItemKind = (typeof ITEM_KINDS)[number];
@@ -13,7 +14,7 @@ export interface CompiledFilter extends Record<ItemKind, Rules> {
 
 /** What one caller is held to. */
 export interface Policy {
-  groups: ({ name: string } & Partial<Record<ItemKind, Matcher>>)[];
+  groups: ({ name: string } & Partial<Record<ItemKind | 'resourcesWidely', Matcher>>)[];
   /** `spec.filter`, then the caller's own. An item must pass each. */
   filters: CompiledFilter[];
   classify: { read?: Matcher; write?: Matcher };
@@ -23,11 +24,15 @@ export interface Policy {
   pins?: Map<string, string>;
   serverInfo?: Exposure['serverInfo'];
   caller?: CallerRule;
+  /** The policy of the server that is about to replace this one. An item must pass it too. */
+  successor?: Policy;
 }
 
 export interface Policies {
   base: Policy;
   callers: Policy[];
+  /** With a successor, each pair of policies that has been asked for: decisions are remembered by policy. */
+  successor?: { policies: Policies; pairs: Map<string, Policy> };
 }
 
 export interface Identity {
@@ -35,7 +40,7 @@ export interface Identity {
   groups: string[];
 }
 
-export function compilePolicies(spec: Exposure): Policies {
+export function compilePolicies(spec: Exposure, successor?: Exposure): Policies {
   const overrides = new Map(Object.entries(spec.overrides ?? {}));
   const base: Policy = {
     groups: Object.entries(spec.groups ?? {})
@@ -44,7 +49,8 @@ export function compilePolicies(spec: Exposure): Policies {
         name,
         tools: globMatcher(members.tools),
         prompts: globMatcher(members.prompts),
-        resources: globMatcher(members.resources),
+        resources: narrowUriMatcher(members.resources),
+        resourcesWidely: wideUriMatcher(members.resources),
       })),
     filters: [compileFilter('filter', spec.filter)],
     classify: { read: globMatcher(spec.classify?.read), write: globMatcher(spec.classify?.write) },
@@ -58,11 +64,16 @@ export function compilePolicies(spec: Exposure): Policies {
     caller,
     filters: [...base.filters, compileFilter(`callers[${caller.name}].filter`, caller.filter)],
   }));
-  return { base, callers };
+  return { base, callers, successor: successor && { policies: compilePolicies(successor), pairs: new Map() } };
 }
 
-export function policyFor({ base, callers }: Policies, identity: Identity | null): Policy {
-  return callers.find(({ caller }) => matchesCaller(caller?.match, identity)) ?? base;
+export function policyFor({ base, callers, successor }: Policies, identity: Identity | null): Policy {
+  const own = callers.find(({ caller }) => matchesCaller(caller?.match, identity)) ?? base;
+  if (!successor) return own;
+  const next = policyFor(successor.policies, identity);
+  const key = JSON.stringify([own.caller?.name, next.caller?.name]);
+  if (!successor.pairs.has(key)) successor.pairs.set(key, { ...own, successor: next });
+  return successor.pairs.get(key)!;
 }
 
 function matchesCaller(match: CallerRule['match'], identity: Identity | null): boolean {
@@ -89,7 +100,10 @@ function compileFilter(field: string, filter: Filter | undefined): CompiledFilte
     groups: compileRules(filter?.groups, groupMatcher),
     tools: compileRules(filter?.tools),
     prompts: compileRules(filter?.prompts),
-    resources: compileRules(filter?.resources),
+    resources: {
+      include: narrowUriMatcher(filter?.resources?.include),
+      exclude: wideUriMatcher(filter?.resources?.exclude),
+    },
     readOnly: filter?.readOnly ?? false,
   };
 }

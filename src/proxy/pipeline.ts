@@ -1,6 +1,6 @@
 // limits → origin → auth happen at the front door. From here: parse → filter → webhooks → server.
 import type { JsonNode } from '../mcp/json.ts';
-import { invalidRequest, Refusal, sessionNotFound } from '../mcp/refusal.ts';
+import { invalidRequest, METHOD_NOT_FOUND, Refusal, sessionNotFound } from '../mcp/refusal.ts';
 import { readClientMessage, type ClientMessage } from '../mcp/request.ts';
 import * as revision from '../mcp/revision.ts';
 import { applyOverride, type Tool } from '../policy/tool.ts';
@@ -31,6 +31,9 @@ export async function handlePost(proxy: Proxy, exchange: Exchange, root: JsonNod
   if (message.isRequest && proxy.settings.chain) admitted = await runWebhooks(proxy, exchange, admitted);
 
   const forwarded = (exchange.forwarded = admitted.request);
+  // The server sees one client in all callers, so with no session it would list everyone's tasks.
+  if (forwarded.message.method === 'tasks/list' && proxy.settings.config.auth && !channel.keepsState)
+    throw new Refusal(200, 'tasks/list needs a server that keeps sessions', { code: METHOD_NOT_FOUND });
   const hasMirrors = mirrorsArguments || 'mcp-method' in exchange.headers || 'mcp-name' in exchange.headers;
   const headers =
     (forwarded !== request || lacksMirrors) && hasMirrors

@@ -7,6 +7,7 @@ import { answerId } from '../mcp/request.ts';
 import type { Logger } from '../text/log.ts';
 import { auditRecord, type AuditRecord } from './audit.ts';
 import { Exchange, type Arrival, type ExchangeHost } from './exchange.ts';
+import { Handover } from './handover.ts';
 import { announceChange, otherChangedLists } from './list-changed.ts';
 import { handleDelete, handleGet, handlePost } from './pipeline.ts';
 import { RateLimiter } from './rate-limit.ts';
@@ -23,6 +24,8 @@ export interface ProxyOptions {
   config: ProxyConfig;
   readSecret: SecretReader;
   log: Logger;
+  /** The `server` of the configs that are meant for this target. By default, that of the first. */
+  server?: string;
   /** Where other replicas reach this one. */
   address?: string;
   /** The key that replicas share. Without one, this proxy makes its own. */
@@ -46,14 +49,15 @@ export class Proxy implements ExchangeHost {
   callsInFlight = 0;
   private readonly listeners = new Set<Exchange>();
   private readonly connection: Connection;
-  private readonly url: string | undefined;
+  private readonly handover: Handover;
   private readonly auditLog: Logger;
   private readonly sharedKey: ProxyOptions['signingKey'];
   private readonly ownKey = randomBytes(32).toString('hex');
 
   static async start(options: ProxyOptions): Promise<Proxy> {
     const { target, config, readSecret, log } = options;
-    const settings = await compileSettings(config, readSecret, log);
+    const handover = new Handover(options.server ?? config.server);
+    const settings = await compileSettings(handover.terms(config, readSecret), log);
     let proxy: Proxy | undefined = undefined;
     const context = {
       log,
@@ -61,9 +65,8 @@ export class Proxy implements ExchangeHost {
       changed: () => proxy?.survey?.lookSoon(),
       down: (cause: string) => proxy?.survey?.markDown(cause),
     };
-    const credentials = isFor(settings, target) ? settings.credentials : { headers: {}, tls: {} };
     const tracing = wantsTracing() ? (await import('./tracing.ts')).startTracing(config.name, log) : undefined;
-    proxy = new Proxy(options, settings, await connect(target, credentials, context));
+    proxy = new Proxy(options, settings, handover, await connect(target, settings.credentials, context));
     proxy.tracing = tracing;
     return proxy;
   }
@@ -71,6 +74,7 @@ export class Proxy implements ExchangeHost {
   private constructor(
     { target, log, address = '', surveys = true, signingKey }: ProxyOptions,
     settings: Settings,
+    handover: Handover,
     connection: Connection,
   ) {
     this.settings = settings;
@@ -81,7 +85,7 @@ export class Proxy implements ExchangeHost {
     this.address = address;
     this.sharedKey = signingKey;
     this.transport = target.transport;
-    this.url = 'url' in target ? target.url : undefined;
+    this.handover = handover;
     this.sessions = new Sessions(connection.upstream, () => this.settings.config.limits);
     this.survey = surveys ? new Survey(connection.upstream, log) : undefined;
   }
@@ -90,12 +94,18 @@ export class Proxy implements ExchangeHost {
     return this.sharedKey?.() || this.ownKey;
   }
 
+  /** False if it started on another server's config, and so hides everything. */
+  get hasOwnPolicy(): boolean {
+    return this.handover.isOurs(this.settings.config);
+  }
+
   /** Swaps the policy under open sessions. If it throws, nothing has changed. */
   async configure(config: ProxyConfig, readSecret: SecretReader): Promise<void> {
     const previous = this.settings;
-    const settings = (this.settings = await compileSettings(config, readSecret, this.log, previous));
+    const terms = this.handover.terms(config, readSecret, previous.config);
+    const settings = (this.settings = await compileSettings(terms, this.log, previous));
     previous.chain?.retire();
-    if (isFor(settings, { url: this.url })) this.connection.updateCredentials?.(settings.credentials);
+    this.connection.updateCredentials?.(settings.credentials);
     if (config.remote) this.survey?.lookSoon();
     if (settings.exposure === previous.exposure) return;
     const lists = ['tools' as const, ...otherChangedLists(previous.config, config)];
@@ -173,11 +183,6 @@ export class Proxy implements ExchangeHost {
     this.log.error({ stack: error instanceof Error ? error.stack : String(error) }, 'request failed');
     return new Refusal(500, 'Internal error', { decision: 'failed' });
   }
-}
-
-/** Whether a config's credentials are meant for this server. */
-function isFor({ config }: Settings, target: object): boolean {
-  return 'url' in target && config.remote?.url === target.url;
 }
 
 function wantsTracing({ env } = process): boolean {

@@ -1,12 +1,13 @@
 import type { ProxyConfig } from '../api/config.ts';
 import { resolveHeaders, resolveTls } from '../api/credentials.ts';
-import type { SecretReader } from '../api/names.ts';
+import type { Exposure } from '../api/filter.ts';
 import { compilePolicies, type Policies } from '../policy/policy.ts';
 import { digest } from '../text/digest.ts';
 import { durationMs } from '../text/duration.ts';
 import type { Logger } from '../text/log.ts';
 import type { Chain } from '../webhook/chain.ts';
 import { Gate } from './gate.ts';
+import type { Terms } from './handover.ts';
 import type { WriteLimits } from './http-reply.ts';
 import type { Credentials } from './upstream/remote.ts';
 
@@ -25,20 +26,23 @@ export interface Settings {
 }
 
 export async function compileSettings(
-  config: ProxyConfig,
-  readSecret: SecretReader,
+  { config, readSecret, successor }: Terms,
   log: Logger,
   previous?: Settings,
 ): Promise<Settings> {
-  const { groups, filter, classify, overrides, pins, callers, webhooks, remote } = config;
+  const { webhooks, remote } = config;
   const hasWebhooks = webhooks && (webhooks.mutating?.length || webhooks.validating?.length);
   return {
     config,
-    policies: compilePolicies(config),
+    policies: compilePolicies(config, successor),
     gate: await Gate.create(config.auth, MCP_PATH, readSecret, log, previous?.gate),
     credentials: { headers: resolveHeaders(remote?.headers, readSecret), tls: resolveTls(remote?.tls, readSecret) },
     chain: hasWebhooks ? new (await import('../webhook/chain.ts')).Chain(webhooks, readSecret) : undefined,
     writeLimits: { timeoutMs: durationMs(config.http.writeTimeout), maxUnreadBytes: config.limits.maxReplyBytes },
-    exposure: digest({ groups, filter, classify, overrides, pins, callers }),
+    exposure: digest([rulesOf(config), successor && rulesOf(successor)]),
   };
+}
+
+function rulesOf({ groups, filter, classify, overrides, pins, callers }: Exposure): Exposure {
+  return { groups, filter, classify, overrides, pins, callers };
 }

@@ -8,6 +8,7 @@ import {
 import type { MCPRegistry } from '../api/mcpregistry.ts';
 import type { MCPServer, ServerSpec } from '../api/mcpserver.ts';
 import { POD_PATHS, SYNC_ANNOTATION } from '../api/names.ts';
+import { digest } from '../text/digest.ts';
 import { namespaceOf } from './names.ts';
 
 export const SOCKET_PATH = `${POD_PATHS.socket}/server.sock`;
@@ -20,6 +21,7 @@ export function proxyConfigOf(server: MCPServer): ProxyConfig {
     format: CONFIG_FORMAT,
     name: server.metadata.name,
     namespace: namespaceOf(server),
+    server: digest([spec.container, remote?.url, remote?.transport, spec.podTemplate]),
     groups: spec.groups,
     filter: spec.filter,
     classify: spec.classify,
@@ -32,7 +34,7 @@ export function proxyConfigOf(server: MCPServer): ProxyConfig {
     audit: spec.audit,
     http: spec.http,
     limits: spec.limits,
-    remote: remote?.url ? { url: remote.url, headers: remote.headers, tls: remote.tls } : undefined,
+    remote: remote?.url ? { headers: remote.headers, tls: remote.tls } : undefined,
   };
 }
 

@@ -27,12 +27,15 @@ export function renderServer(
   { entrypoint, liveReplicas }: Facts = {},
 ): Child[] {
   const { container, replicas, network, podTemplate } = server.spec;
-  const target = targetOf(server.spec);
+  const [target, config] = [targetOf(server.spec), proxyConfigOf(server)];
   const socketMounts = 'socket' in target ? [{ name: 'toolsieve-socket', mountPath: POD_PATHS.socket }] : [];
   const proxy = ownContainer('proxy', settings, {
     resources: settings.proxyResources as V1Container['resources'],
     command: programWith(PROXY_NODE_FLAGS),
-    env: [{ name: 'TOOLSIEVE_TARGET', value: literal(JSON.stringify(target)) }],
+    env: [
+      { name: 'TOOLSIEVE_TARGET', value: literal(JSON.stringify(target)) },
+      { name: 'TOOLSIEVE_SERVER', value: config.server },
+    ],
     volumeMounts: socketMounts.map((mount) => ({ ...mount, readOnly: true })),
   });
   const pod: V1PodSpec = container
@@ -45,10 +48,7 @@ export function renderServer(
         })),
       }
     : { containers: [proxy] };
-  return renderWorkload(
-    { owner: server, config: proxyConfigOf(server), pod, replicas, network, podTemplate, liveReplicas },
-    settings,
-  );
+  return renderWorkload({ owner: server, config, pod, replicas, network, podTemplate, liveReplicas }, settings);
 }
 
 /** Kubernetes expands `$(NAME)` in commands and variables. */

@@ -19,7 +19,7 @@ export const policyOf = (spec, changes = {}) =>
   JSON.stringify({ ...proxyConfigOf(validServer({ ...stdio(UNRULY), ...spec })), ...changes });
 
 /** It stops with the test. */
-export async function startReplica(t, spec = {}) {
+export async function startReplica(t, spec = {}, { isReady = true } = {}) {
   const files = scratch(t);
   const swap = (name, content) => renameSync(files.write(`${name}.new`, content), files.path(name));
   const mountPolicy = (text) => {
@@ -36,11 +36,12 @@ export async function startReplica(t, spec = {}) {
   const socket = await serveSocket(t, files.path('server.sock'));
   const env = {
     POD_IP: '127.0.0.1',
+    TOOLSIEVE_SERVER: JSON.parse(policyOf({})).server,
     TOOLSIEVE_TARGET: JSON.stringify({ transport: 'stdio', sessions: 'Shared', socket }),
   };
   const { port, child, logs } = await startOnFreePorts(t, files, env);
   const readiness = async () => (await fetch(`http://127.0.0.1:${port + 2}/readyz`)).status;
-  await eventually(async () => (await readiness()) === 200);
+  if (isReady) await eventually(async () => (await readiness()) === 200);
   return {
     url: `http://127.0.0.1:${port}/mcp`,
     port,

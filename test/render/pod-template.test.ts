@@ -17,7 +17,8 @@ test('a container is merged by name, its variables by name and its mounts by pat
   const before = plain.named('server');
   const volumeMounts = before.volumeMounts.with(-1, { name: 'tmp', mountPath: '/tmp', readOnly: true });
   assert.deepEqual(named('server'), { ...before, env, volumeMounts });
-  assert.deepEqual(named('proxy'), plain.named('proxy'));
+  // The proxy's variables say which server it is for, and the patch is part of that.
+  assert.deepEqual({ ...named('proxy'), env: [] }, { ...plain.named('proxy'), env: [] });
 });
 
 test('new containers and volumes come after ours', () => {
@@ -54,7 +55,7 @@ test('$patch deletes or replaces a map, an item or a list, and never reaches the
   assert.deepEqual(pod.securityContext, { runAsUser: 7 });
   assert.deepEqual(pod.tolerations, [toleration]);
   assert.deepEqual([named('server').env, named('server').lifecycle], [[only], undefined]);
-  assert.deepEqual(names(named('proxy').env), ['TOOLSIEVE_TARGET']);
+  assert.deepEqual(names(named('proxy').env), ['TOOLSIEVE_TARGET', 'TOOLSIEVE_SERVER']);
   assert.doesNotMatch(JSON.stringify(pod), /\$patch/);
 });
 

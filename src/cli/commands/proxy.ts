@@ -25,20 +25,23 @@ export default async function runProxy(options: PodOptions): Promise<void> {
   const mounted = new Mounted<ProxyConfig>(options, log);
   const { readSecret } = mounted;
   const address = formatAddress({ host: process.env.POD_IP ?? '127.0.0.1', port: options.port + 1 });
+  const server = process.env.TOOLSIEVE_SERVER;
   const proxy = await mounted.load((config) =>
-    Proxy.start({ target, config, readSecret, log, address, signingKey: () => mounted.signingKey }),
+    Proxy.start({ target, server, config, readSecret, log, address, signingKey: () => mounted.signingKey }),
   );
 
   const front = new Front(proxy, false);
   const peers = (front.peers = new Peers(proxy));
   mounted.follow(async (config) => {
     await proxy.configure(config, readSecret);
-    front.setTimeouts(config.http);
+    front.setTimeouts(proxy.settings.config.http);
   });
 
-  const monitor = createMonitor(() =>
-    front.draining ? 'draining' : proxy.survey?.error && 'the server is not reachable',
-  );
+  const monitor = createMonitor(() => {
+    if (front.draining) return 'draining';
+    if (!proxy.hasOwnPolicy) return 'the mounted policy is for another server';
+    return proxy.survey?.error && 'the server is not reachable';
+  });
   measureProxy(proxy, monitor.metrics);
   const report = reporter(proxy);
   const privateServer = createPrivateServer(

@@ -1,9 +1,8 @@
 // One stdio process for every client. Nothing that is meant for one of them reaches another.
-import { jsonArray, replace } from '../../mcp/edit.ts';
 import { Message } from '../../mcp/message.ts';
 import { Refusal } from '../../mcp/refusal.ts';
 import { invalidParams } from '../../mcp/request.ts';
-import { SESSION_REVISIONS, type Headers } from '../../mcp/revision.ts';
+import { META, SESSION_REVISIONS, type Headers } from '../../mcp/revision.ts';
 import { ask } from '../ask.ts';
 import { ToolDirectory } from '../directory.ts';
 import { accept, answer, type Reply } from '../reply.ts';
@@ -11,10 +10,10 @@ import type { Channel, UpstreamContext } from './channel.ts';
 import type { Link } from './link.ts';
 import type { OpenPipe } from './pipe.ts';
 import { SessionStream } from './session-stream.ts';
+import { SessionTasks } from './session-tasks.ts';
 import { SharedProcess, type Running } from './shared-process.ts';
 
-/** Subscriptions, and tasks, that one session may have. Past it the oldest task is forgotten. */
-export const MAX_PER_SESSION = 1000;
+const MAX_SUBSCRIPTIONS = 1000;
 
 export class SharedServer {
   readonly tools = new ToolDirectory();
@@ -72,7 +71,7 @@ export class SharedChannel implements Channel {
   readonly tools: ToolDirectory;
   stream: SessionStream | undefined;
   subscriptions: Set<string> | undefined;
-  tasks: Set<string> | undefined;
+  tasks: SessionTasks | undefined;
   private readonly server: SharedServer;
   /** Requests with no session share a channel, so it can hold nothing on one client's behalf. */
   private readonly isBare: boolean;
@@ -123,34 +122,29 @@ export class SharedChannel implements Channel {
 
     if (method === 'initialize') return answer(reply, message, introduce(introduction.value as Introduction, message));
     if (method === 'logging/setLevel') return answer(reply, message, {});
-    if (method === 'tasks/list') return forward((response) => this.keepOwnTasks(response));
-    if (method.startsWith('tasks/') && !this.tasks?.has(params?.member('taskId')?.string ?? '')) {
+    if (method === 'tasks/list') return this.listTasks(link, message, reply);
+    const namers = [method.startsWith('tasks/') ? (params ?? message.root) : undefined, message.meta(META.relatedTask)];
+    if (namers.some((namer) => namer && !this.tasks?.has(namer.member('taskId')?.string)))
       return reply.refuse(invalidParams('no such task'), id?.text);
-    }
     if (!isStateful) return forward();
 
     const uri = params?.member('uri')?.string ?? '';
     if (method === 'resources/subscribe') {
       const subscriptions = (this.subscriptions ??= new Set());
-      if (subscriptions.size < MAX_PER_SESSION) return forward(({ result }) => result && subscriptions.add(uri));
-      return reply.refuse(invalidParams(`a session has at most ${MAX_PER_SESSION} subscriptions`), id?.text);
+      if (subscriptions.size < MAX_SUBSCRIPTIONS) return forward(({ result }) => result && subscriptions.add(uri));
+      return reply.refuse(invalidParams(`a session has at most ${MAX_SUBSCRIPTIONS} subscriptions`), id?.text);
     }
-    if (method !== 'resources/unsubscribe') return forward((response) => this.claimTask(response));
+    if (method !== 'resources/unsubscribe')
+      return forward((response) => (this.tasks ??= new SessionTasks()).claim(response));
     this.subscriptions?.delete(uri);
     return this.server.isSubscribed(uri) ? answer(reply, message, {}) : forward();
   }
 
-  private claimTask({ result }: Message): void {
-    const taskId = result?.member('task')?.member('taskId')?.string;
-    if (taskId === undefined) return;
-    const tasks = (this.tasks ??= new Set()).add(taskId);
-    if (tasks.size > MAX_PER_SESSION) tasks.delete(tasks.values().next().value!);
-  }
-
-  private keepOwnTasks({ result, edits }: Message): void {
-    const tasks = result?.member('tasks');
-    const own = tasks?.children.filter((task) => this.tasks?.has(task.member('taskId')?.string ?? ''));
-    if (tasks && own) edits.push(replace(tasks, jsonArray(own.map((task) => task.raw))));
+  private listTasks(link: Link, message: Message, reply: Reply): void {
+    const tasks = (this.tasks ??= new SessionTasks());
+    const request = tasks.withServerCursor(message);
+    if (request) link.request(request, reply, this, (response) => tasks.keepOwn(response));
+    else reply.refuse(invalidParams('no such cursor'), message.id?.text);
   }
 }
 

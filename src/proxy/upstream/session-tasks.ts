@@ -1,0 +1,43 @@
+// The tasks that one session has started in a shared process. It can see and name no others.
+import { jsonArray, replace } from '../../mcp/edit.ts';
+import type { Message } from '../../mcp/message.ts';
+
+/** Past it, the oldest is forgotten. */
+export const MAX_TASKS = 1000;
+
+export class SessionTasks {
+  private readonly ids = new Set<string>();
+  /** The server's cursors stay here, since one may be the id of another session's task. */
+  private readonly cursors = new Map<string, string>();
+  private lastCursor = 0;
+
+  has(taskId: string | undefined): boolean {
+    return this.ids.has(taskId ?? '');
+  }
+
+  claim({ result }: Message): void {
+    const taskId = result?.member('task')?.member('taskId')?.string;
+    if (taskId !== undefined) forgetOldest(this.ids.add(taskId));
+  }
+
+  /** A tasks/list request as the server needs it, unless its cursor is not one of ours. */
+  withServerCursor(request: Message): Message | undefined {
+    const cursor = request.params?.member('cursor');
+    if (!cursor?.string) return request;
+    const original = this.cursors.get(cursor.string);
+    return original === undefined ? undefined : request.edited(replace(cursor, original));
+  }
+
+  keepOwn({ result, edits }: Message): void {
+    const [tasks, cursor] = [result?.member('tasks'), result?.member('nextCursor')];
+    const own = tasks?.children.filter((task) => this.has(task.member('taskId')?.string));
+    if (tasks && own) edits.push(replace(tasks, jsonArray(own.map((task) => task.raw))));
+    if (!cursor?.string) return;
+    forgetOldest(this.cursors.set(String(++this.lastCursor), cursor.text));
+    edits.push(replace(cursor, `"${this.lastCursor}"`));
+  }
+}
+
+function forgetOldest(kept: Set<string> | Map<string, string>): void {
+  if (kept.size > MAX_TASKS) kept.delete(kept.keys().next().value!);
+}
