@@ -81,9 +81,10 @@ async function apply(pass: Pass, child: Child, existing: ChildView | undefined):
     pass.status.applied = { ...pass.status.applied, [kind]: fingerprint(viewChild(kind, object)) };
     pass.log.info({ key: pass.key, kind }, 'applied');
   } catch (error) {
-    // An unknown field comes back as a 500.
+    // An unknown field or a malformed value comes back as a 500.
     const isRefused =
-      hasStatus(error, 400, 403, 413, 422) || /failed to create typed patch object/.test(messageOf(error));
+      hasStatus(error, 400, 403, 413, 422) ||
+      /failed to (create typed patch|convert new) object/.test(messageOf(error));
     if (!isRefused || /metadata\.uid/.test(messageOf(error))) throw error;
     // An admission webhook may quote what it refuses.
     const cause = kind === 'Secret' ? 'see its audit log' : messageOf(error);

@@ -40,7 +40,10 @@ export function diagnose(deployment: ChildView['deployment'], observed: Observed
   const lagging = observed.find(({ report, isCurrent }) => report && !isCurrent);
   if (lagging) return waiting(PROGRESSING, `pod ${lagging.pod.name} does not enforce this generation yet`, SOON_MS);
 
-  const readyPods = live.filter(({ pod, isCurrent }) => pod.isReady && isCurrent).length;
+  // The kubelet's probe takes seconds to notice what the proxy already reports.
+  const readyPods = live.filter(
+    ({ pod, report, isCurrent }) => pod.isReady && isCurrent && !report?.serverError,
+  ).length;
   const isRolledOut = isSeen && (status.updatedReplicas ?? 0) === replicas && (status.replicas ?? 0) === replicas;
   if (!isRolledOut || readyPods < replicas) {
     return waiting(

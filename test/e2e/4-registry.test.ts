@@ -152,7 +152,11 @@ describe('an MCPRegistry', { concurrency: 2 }, () => {
         const manifests = await pageManifests(url);
         assert.equal(manifests.length, size);
         const dryRun = (input) =>
-          run('kubectl', ['-n', ns.name, 'apply', '--server-side', '--dry-run=server', '-f', '-'], input);
+          run(
+            'kubectl',
+            ['-n', ns.name, 'apply', '--server-side', '--force-conflicts', '--dry-run=server', '-f', '-'],
+            input,
+          );
         const inNamespace = (items) =>
           JSON.stringify({
             apiVersion: 'v1',

@@ -43,7 +43,7 @@ const CASES: Record<string, [object, 'nobody' | 'operator' | RegExp]> = {
   'rename-clash': [spec({ overrides: { a: { name: 'x' }, b: { name: 'x' } } }), /renamed to the same name/],
   'empty-override-key': [spec({ overrides: { '': { name: 'x' } } }), /a key is empty/],
   'bad-rename': [spec({ overrides: { a: { name: 'has space' } } }), /overrides\.a\.name/],
-  'misspelt-field': [spec({ filter: { readonly: true } }), /unknown field "spec\.filter\.readonly"/],
+  'misspelt-field': [spec({ filter: { readonly: true } }), /unknown field "(spec\.filter\.)?readonly"/],
   'wrong-type': [spec({ filter: { readOnly: 'true' } }), /readOnly.*boolean/],
   'plain-http-webhook': [hook({ url: 'http://a.example.com' }), /https/],
   'disguised-webhook': [hook({ url: 'http://a.svc.example.com' }), /https/],

@@ -42,6 +42,10 @@ const NOT_YET = {
   'there is no Deployment': [undefined, []],
   'the Deployment controller has not seen the change': [deployment({ observedGeneration: 1 }), [pod()]],
   'a pod of the old template is left': [deployment({ replicas: 2 }), [pod(), pod()]],
+  'a pod has lost its server, and the kubelet has not noticed': [
+    deployment(),
+    [reporting({ serverError: 'the server container is not running' })],
+  ],
   'a pod is missing': [deployment({}, 2), [pod()]],
   'a pod is not ready': [deployment(), [pod({ isReady: false })]],
   'the only pod is draining': [deployment(), [pod({ isTerminating: true })]],
