@@ -7,6 +7,7 @@ import { META } from '../../mcp/revision.ts';
 import { messageOf } from '../../text/errors.ts';
 import type { Reply } from '../reply.ts';
 import type { UpstreamContext } from './channel.ts';
+import { InFlight } from './in-flight.ts';
 import type { OpenPipe, Pipe } from './pipe.ts';
 
 export const MAX_IN_FLIGHT = 10_000;
@@ -37,7 +38,7 @@ const ID_AT_END =
   /"jsonrpc"\s*:\s*"2.0"\s*,\s*"id"\s*:\s*(\d+)\s*\}\s*$|"id"\s*:\s*(\d+)\s*,\s*"jsonrpc"\s*:\s*"2.0"\s*\}\s*$/;
 
 export class Link {
-  readonly calls = new Map<number, Call>();
+  readonly calls = new InFlight<Call>();
   private readonly pipe: Pipe;
   private readonly handler: LinkHandler;
   private readonly context: UpstreamContext;
@@ -76,7 +77,7 @@ export class Link {
         call.id,
       );
     }
-    this.calls.set(ownId, call);
+    this.calls.add(ownId, call);
     const resume = () => this.handler.waitsForReader && this.pipe.resume();
     const closed = () => {
       call.deserted = true;
@@ -104,9 +105,8 @@ export class Link {
   }
 
   cancel(which: (call: Call) => boolean, reason?: string): void {
-    for (const [requestId, call] of this.calls) {
-      if (!which(call)) continue;
-      this.calls.delete(requestId);
+    for (const [requestId, call] of this.calls.entries()) {
+      if (!which(call) || !this.calls.take(requestId)) continue;
       this.pass(Message.of({ method: 'notifications/cancelled', params: { requestId, reason } }));
       // A cancelled request gets no response, which only a stream can express.
       call.reply.stream();
@@ -132,13 +132,12 @@ export class Link {
     this.endedBy = cause;
     this.pipe.close();
     // Never sent again: the server may have acted on them.
-    for (const id of this.calls.keys()) this.fail(id, serverFailure(`No answer: ${cause}`));
+    for (const [id] of this.calls.entries()) this.fail(id, serverFailure(`No answer: ${cause}`));
     if (unexpected) this.handler.closed(cause);
   }
 
   private fail(id: number, refusal: Refusal): void {
-    const call = this.calls.get(id);
-    this.calls.delete(id);
+    const call = this.calls.take(id);
     call?.reply.refuse(refusal, call.id);
   }
 
@@ -168,10 +167,8 @@ export class Link {
   }
 
   private respond(response: Message): void {
-    const id = Number(response.id?.text);
-    const call = this.calls.get(id);
+    const call = this.calls.take(Number(response.id?.text));
     if (!call) return;
-    this.calls.delete(id);
     response.edits.push(replace(response.id!, call.id));
     call.onResponse?.(response);
     call.reply.send(response);
