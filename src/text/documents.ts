@@ -118,7 +118,8 @@ function valueOf(document: Document.Parsed, aliased: { bytes: number }): unknown
 
   const follow = (alias: Alias, depth: number): Measured => {
     const target = anchors.get(alias.source);
-    if (!target) throw new Fault(alias, `*${alias.source} is an alias with no anchor. ${QUOTE_THE_STAR}`);
+    // Not named, since it may be a password that starts with a star.
+    if (!target) throw new Fault(alias, `this is an alias with no anchor. ${QUOTE_THE_STAR}`);
     if (target === 'unfinished') throw new Fault(alias, `the alias *${alias.source} is inside its own anchor`);
     if (depth + target.height > MAX_DEPTH) throw new Fault(alias, TOO_DEEP);
     aliased.bytes += target.bytes;

@@ -105,7 +105,7 @@ test('the slips of typing and pasting YAML are named with their line', () => {
   const errorIn = (text) => parse(text).errors.join();
   assert.equal(
     errorIn('exclude:\n  - a\n  - *_delete\n'),
-    'f.yaml:3 *_delete is an alias with no anchor. Put a pattern that starts with * in quotes.',
+    'f.yaml:3 this is an alias with no anchor. Put a pattern that starts with * in quotes.',
   );
   assert.match(errorIn('exclude:\n  - *\n'), /^f.yaml:2 .*Put a pattern that starts with \* in quotes/);
   assert.match(errorIn(`\`\`\`yaml\n${CLEAN}\`\`\`\n`), /^f.yaml:1 this is a Markdown fence/);

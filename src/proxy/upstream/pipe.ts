@@ -74,6 +74,7 @@ export function startProcess({ command: [program = '', ...args], env }: Command,
   child.stdin.on('error', () => undefined);
 
   let lastWords = '';
+  let wasStopped = false;
   const say = (line: Buffer) => {
     const text = truncate(line.toString().trim(), 2000);
     if (!text) return;
@@ -84,7 +85,7 @@ export function startProcess({ command: [program = '', ...args], env }: Command,
   child.stderr.on('data', (chunk: Buffer) => stderr.push(chunk));
 
   const stop = () => {
-    lastWords = '';
+    wasStopped = true;
     child.stdin.end();
     if (!running.has(signal)) return;
     signal('SIGTERM');
@@ -93,7 +94,7 @@ export function startProcess({ command: [program = '', ...args], env }: Command,
   const describeEnd = (error?: Error) => {
     if (error) return `cannot run "${program}": ${codeOf(error) === 'ENOENT' ? 'no such program' : messageOf(error)}`;
     const how = child.signalCode ?? (child.exitCode === null ? 'it closed stdout' : `exit code ${child.exitCode}`);
-    if (lastWords) log.warn({ lastWords }, 'server ended');
+    if (lastWords && !wasStopped) log.warn({ lastWords }, 'server ended');
     return `the server process ended (${how})`;
   };
   return { child, stop, describeEnd };
