@@ -6,7 +6,7 @@ import type { Target } from '../../src/api/config.ts';
 import { mcpServer } from '../../src/api/mcpserver.ts';
 import { API_VERSION, CONFIG_FILE, secretFileName, SIGNING_KEY_FILE } from '../../src/api/names.ts';
 import { proxyConfigOf } from '../../src/render/config.ts';
-import { PROXY_NODE_FLAGS } from '../../src/render/server.ts';
+import { PROXY_ENV, PROXY_NODE_FLAGS } from '../../src/render/server.ts';
 import { TOKEN, untilListening, type Contender } from './client.ts';
 import { Process, scratch } from './processes.ts';
 
@@ -40,7 +40,10 @@ export async function httpServer(toolsFile?: string): Promise<number> {
 export async function mutatingWebhook() {
   const port = nextPort();
   await untilListening(port, new Process([...SERVER, 'webhook', String(port)]));
-  return { webhooks: { mutating: [{ name: 'stamp', url: `http://127.0.0.1:${port}/`, hmacSecretRef: SECRET }] } };
+  const match = { methods: ['tools/call'] };
+  return {
+    webhooks: { mutating: [{ name: 'stamp', url: `http://127.0.0.1:${port}/`, match, hmacSecretRef: SECRET }] },
+  };
 }
 
 /** As in a pod: the same command, V8 flags, mounted files and metrics. */
@@ -56,7 +59,11 @@ function ours(target: Target, changes: object): Contender {
   const flags = [...PROXY_NODE_FLAGS, ...(process.env.BENCH_NODE_FLAGS?.split(' ') ?? [])];
   const options = ['--config', folder, '--secrets', folder, '--host', '127.0.0.1', '--port', String(port)];
   const command = [NODE, ...flags, join(ROOT, 'dist/toolsieve.js'), 'proxy', ...options];
-  return { port, audits: true, process: new Process(command, { TOOLSIEVE_TARGET: JSON.stringify(target) }) };
+  return {
+    port,
+    audits: true,
+    process: new Process(command, { ...PROXY_ENV, TOOLSIEVE_TARGET: JSON.stringify(target) }),
+  };
 }
 
 export function oursOverHttp(serverPort: number, changes = {}): Contender {

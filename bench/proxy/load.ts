@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import { checkGuards, firstAnswer, type Contender, type Session } from './client.ts';
 
 export const CONNECTIONS = 32;
-export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 5);
 const SCRIPT = join(import.meta.dirname, 'calls.lua');
 
 /** `@` stands for the request's id. */

@@ -8,7 +8,7 @@ import { against, interleave, mapValues, medians, pick, print, ROUNDS, shown } f
 import { CALL, load, SECONDS } from './load.ts';
 
 const MIB = 1024 * 1024;
-/** V8 gives memory back some eight seconds after a program goes quiet. */
+/** Time enough for a quiet program to give memory back. */
 const SETTLE_MS = 12_000;
 const RESULT_MIB = 30;
 const SESSIONS = 2000;

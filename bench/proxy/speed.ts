@@ -4,7 +4,7 @@ import { dataFile } from '../../test/support/data.ts';
 import { firstAnswer, type Contender } from './client.ts';
 import { filterOf, httpServer, mutatingWebhook, nginx, oursOverHttp, STDIO_CONTENDERS } from './contenders.ts';
 import { against, interleave, mapValues, pick, print, ROUNDS } from './figures.ts';
-import { CALL, list, SECONDS, STAMPED_CALL, warmLoad } from './load.ts';
+import { CALL, list, STAMPED_CALL, warmLoad } from './load.ts';
 
 const CPU = 'µs of CPU per call';
 
@@ -21,8 +21,7 @@ export async function http() {
 
 export async function stdio() {
   const measure = async (contender: Contender) => ({
-    // The peers have more code to compile, and get the time for it.
-    ...(await warmLoad(contender, CALL, SECONDS + 1)),
+    ...(await warmLoad(contender, CALL)),
     peak: contender.process.mib('VmHWM') + (contender.launcher?.mib('VmHWM') ?? 0),
   });
   const results = await interleave(mapValues(STDIO_CONTENDERS, (start) => () => measure(start())));

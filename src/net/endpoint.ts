@@ -1,5 +1,6 @@
 import { Pool, type Dispatcher } from 'undici';
 import type { TlsMaterial } from '../api/credentials.ts';
+import { atEndOfTurn } from './turn.ts';
 
 export interface Answer {
   status: number;
@@ -32,6 +33,10 @@ export class Endpoint {
     this.pool = new Pool(this.url.origin, { connect, headersTimeout: 0, bodyTimeout: 0, autoSelectFamily: true });
   }
 
+  dispatch(request: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
+    atEndOfTurn(() => this.pool.dispatch(request, handler));
+  }
+
   fetch({ method = 'GET', path = this.path, headers, body, timeoutMs, maxBytes, enough }: Fetch): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
@@ -48,7 +53,7 @@ export class Endpoint {
         running?.abort(error);
       };
       const timer = setTimeout(() => fail(new Error(`no answer within ${timeoutMs / 1000}s`)), timeoutMs);
-      this.pool.dispatch(
+      this.dispatch(
         { method, path, headers, body },
         {
           onRequestStart(controller) {
@@ -75,7 +80,7 @@ export class Endpoint {
 
   /** Lets what is in flight finish. */
   close(): void {
-    this.pool.close().catch(() => undefined);
+    atEndOfTurn(() => void this.pool.close().catch(() => undefined));
   }
 }
 

@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { join } from '../mcp/edit.ts';
 import { formatEvent, KEEP_ALIVE, type EventFields } from '../mcp/events.ts';
 import type { Message } from '../mcp/message.ts';
+import { atEndOfTurn } from '../net/turn.ts';
 import { BaseReply } from './reply.ts';
 
 const COPY_BELOW_BYTES = 64 * 1024;
@@ -73,7 +74,7 @@ export class HttpReply extends BaseReply {
     if (length > 0) headers['content-type'] = text ? 'text/plain; charset=utf-8' : 'application/json';
     if (text) headers['x-content-type-options'] = 'nosniff';
     response.writeHead(this.status, this.headers ? Object.assign(headers, this.headers) : headers);
-    if (length < COPY_BELOW_BYTES) response.end(join(pieces));
+    if (length < COPY_BELOW_BYTES) atEndOfTurn(() => response.end(join(pieces)));
     else {
       this.write(pieces);
       response.end();

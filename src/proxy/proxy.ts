@@ -4,6 +4,7 @@ import type { SecretReader } from '../api/names.ts';
 import type { JsonNode } from '../mcp/json.ts';
 import { Refusal } from '../mcp/refusal.ts';
 import { answerId } from '../mcp/request.ts';
+import { atEndOfTurn } from '../net/turn.ts';
 import type { Logger } from '../text/log.ts';
 import { auditRecord, type AuditRecord } from './audit.ts';
 import { Exchange, type Arrival, type ExchangeHost } from './exchange.ts';
@@ -168,6 +169,7 @@ export class Proxy implements ExchangeHost {
     this.survey?.close();
     this.sessions.closeAll();
     this.connection.upstream.close();
+    await new Promise<void>(atEndOfTurn);
     await this.tracing?.flush();
   }
 

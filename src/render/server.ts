@@ -9,6 +9,8 @@ import { CONTAINER_SECURITY, ownContainer, programWith, renderWorkload, type Chi
 const LAUNCHER = `${POD_PATHS.launcher}/launcher`;
 /** Measured in docs/performance.md. */
 export const PROXY_NODE_FLAGS = ['--max-semi-space-size=4', '--max-old-space-size=256'];
+/** The pieces of a large reply then overflow into mappings, which glibc gives back, and not into its heap. */
+export const PROXY_ENV = { MALLOC_MMAP_THRESHOLD_: '4096', MALLOC_TOP_PAD_: '2097152' };
 
 export interface Facts {
   entrypoint?: Entrypoint;
@@ -35,6 +37,7 @@ export function renderServer(
     env: [
       { name: 'TOOLSIEVE_TARGET', value: literal(JSON.stringify(target)) },
       { name: 'TOOLSIEVE_SERVER', value: config.server },
+      ...Object.entries(PROXY_ENV).map(([name, value]) => ({ name, value })),
     ],
     volumeMounts: socketMounts.map((mount) => ({ ...mount, readOnly: true })),
   });

@@ -55,7 +55,10 @@ test('$patch deletes or replaces a map, an item or a list, and never reaches the
   assert.deepEqual(pod.securityContext, { runAsUser: 7 });
   assert.deepEqual(pod.tolerations, [toleration]);
   assert.deepEqual([named('server').env, named('server').lifecycle], [[only], undefined]);
-  assert.deepEqual(names(named('proxy').env), ['TOOLSIEVE_TARGET', 'TOOLSIEVE_SERVER']);
+  assert.deepEqual(
+    names(named('proxy').env),
+    names(plain.named('proxy').env).filter((name) => name !== 'POD_IP'),
+  );
   assert.doesNotMatch(JSON.stringify(pod), /\$patch/);
 });
 

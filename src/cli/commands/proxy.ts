@@ -14,6 +14,7 @@ import { UserError } from '../../text/errors.ts';
 import { createLogger } from '../../text/log.ts';
 import { Mounted } from '../mounted.ts';
 import { listenOnPodPorts, UNROUTE_MS, type PodOptions } from '../pod.ts';
+import { reclaimBuffers } from '../reclaim.ts';
 import { untilStopped } from '../signals.ts';
 
 export default async function runProxy(options: PodOptions): Promise<void> {
@@ -54,6 +55,8 @@ export default async function runProxy(options: PodOptions): Promise<void> {
   );
   await listenOnPodPorts(options, front.server, privateServer, monitor.server);
   log.info({ port: options.port, transport: target.transport }, 'listening');
+
+  reclaimBuffers();
 
   await stopped;
   front.draining = true;

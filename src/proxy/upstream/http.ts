@@ -98,7 +98,7 @@ class HttpChannel implements Channel, RelayOwner {
     headers['accept-encoding'] = 'identity';
     if (body) headers['content-type'] = 'application/json';
     if (this.sessionId) headers[SESSION_HEADER] = this.sessionId;
-    endpoint.pool.dispatch({ method, path: endpoint.path, headers, body }, relay);
+    endpoint.dispatch({ method, path: endpoint.path, headers, body }, relay);
   }
 }
 

@@ -4,7 +4,7 @@
  */
 export class InFlight<Value> {
   size = 0;
-  private readonly byId: Record<number, Value> = Object.create(null);
+  private readonly byId: Record<number, Value> = {};
 
   get(id: number): Value | undefined {
     return this.byId[id];

@@ -57,7 +57,9 @@ export class IsolatedChannel implements Channel {
   /** A pipe does not say which call a log line or a question belongs to. The latest call is the likeliest. */
   private route(message: Message): void {
     this.tools.notice(message);
-    const latest = this.link.calls.entries().findLast(([, call]) => !call.deserted && !call.reply.isInternal)?.[1].reply;
+    const latest = this.link.calls
+      .entries()
+      .findLast(([, call]) => !call.deserted && !call.reply.isInternal)?.[1].reply;
     const reply = isUnsolicited(message) ? (this.stream.reply ?? latest) : (latest ?? this.stream.reply);
     if (reply) this.link.deliver(reply, message);
     else if (message.isRequest && message.method === 'ping') this.link.decline(message);
