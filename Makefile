@@ -37,7 +37,7 @@ test: build lint ## Lint, types, and every test that needs no cluster. Needs onl
 e2e: build ## Start a real cluster, test on it, and remove it. Needs root, Debian and Go
 	@test/e2e/run.sh $(E2E_TESTS)
 
-bench: build ## Measure against nginx and other MCP proxies. Needs what e2e does; ONLY=proxy picks a part
+bench: build ## Measure against nginx and other MCP proxies. Needs what e2e needs; ONLY=proxy picks a part
 	@bench/run.sh $(ONLY)
 
 cluster-up: build ## Start a cluster for development; use it with test/cluster/cluster.sh exec

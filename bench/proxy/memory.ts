@@ -13,7 +13,7 @@ const SETTLE_MS = 12_000;
 const RESULT_MIB = 30;
 const SESSIONS = 2000;
 const CALLS = 1_000_000;
-const MAX_SOAK_MS = 150_000;
+const MAX_SOAK_MS = 400_000;
 
 const LIMITS = mcpServer.shape.spec.shape.limits.parse({});
 

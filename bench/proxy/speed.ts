@@ -7,13 +7,18 @@ import { against, interleave, mapValues, pick, print, ROUNDS } from './figures.t
 import { CALL, list, STAMPED_CALL, warmLoad } from './load.ts';
 
 const CPU = 'µs of CPU per call';
+/** For rows whose margin is close to the noise. */
+const CLOSE_ROUNDS = ROUNDS + 4;
 
 export async function http() {
   const server = await httpServer();
-  const results = await interleave({
-    toolsieve: () => warmLoad(oursOverHttp(server), CALL),
-    nginx: () => warmLoad(nginx(server), CALL),
-  });
+  const results = await interleave(
+    {
+      toolsieve: () => warmLoad(oursOverHttp(server), CALL),
+      nginx: () => warmLoad(nginx(server), CALL),
+    },
+    CLOSE_ROUNDS,
+  );
   const work = '`tools/call` to an HTTP server';
   print({ work, unit: CPU, ...against(pick(results, 'cpuUs'), Math.min), target: { atMost: 4 } });
   print({ work, unit: 'calls per second', ...against(pick(results, 'perSecond'), Math.max) });
@@ -78,8 +83,7 @@ export async function webhook() {
 export async function patterns() {
   const server = await httpServer();
   const withPatterns = (count: number) => () => warmLoad(oursOverHttp(server, { filter: filterOf(count) }), CALL);
-  // More rounds, since the margin is close to the noise.
-  const results = await interleave({ 'with 1,000': withPatterns(1000), 'with 10': withPatterns(10) }, ROUNDS + 2);
+  const results = await interleave({ 'with 1,000': withPatterns(1000), 'with 10': withPatterns(10) }, CLOSE_ROUNDS);
   const cpu = against(pick(results, 'cpuUs'), Math.min);
   print({ work: '1,000 patterns in place of 10', unit: CPU, ...cpu, target: { atMost: 1.1 } });
 }
@@ -92,7 +96,7 @@ export async function start() {
   };
   const results = await interleave(
     mapValues(STDIO_CONTENDERS, (begin) => () => time(begin)),
-    ROUNDS + 4,
+    CLOSE_ROUNDS,
   );
   const work = 'Start to the first answered call, with the stdio server';
   print({ work, unit: 'ms', ...against(pick(results, 'ms'), Math.min), target: { atMost: 0.5 } });

@@ -28,7 +28,7 @@ operator:
   # These and the sizes under `pods` come from docs/performance.md.
   nodeOptions: --max-semi-space-size=8 --max-old-space-size=384
   resources:
-    requests: { cpu: 50m, memory: 128Mi }
+    requests: { cpu: 50m, memory: 192Mi }
     limits: { memory: 512Mi }
   podAnnotations: {}
   nodeSelector: {}
@@ -45,7 +45,7 @@ pods:
     limits: { memory: 512Mi }
   registryResources:
     requests: { cpu: 20m, memory: 128Mi }
-    limits: { memory: 512Mi }
+    limits: { memory: 768Mi }
   # For registry entries that have only an npm or PyPI package.
   packageImages:
     npx: node:24-slim

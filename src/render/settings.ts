@@ -11,7 +11,7 @@ export const renderSettings = z.strictObject({
   metricsFrom: z.array(networkPeer).default([]),
   env: z.array(envVar).default([]),
   proxyResources: resources.default({ requests: { cpu: '20m', memory: '96Mi' }, limits: { memory: '512Mi' } }),
-  registryResources: resources.default({ requests: { cpu: '20m', memory: '128Mi' }, limits: { memory: '512Mi' } }),
+  registryResources: resources.default({ requests: { cpu: '20m', memory: '128Mi' }, limits: { memory: '768Mi' } }),
   packageImages: z
     .strictObject({
       npx: z.string().default('node:24-slim'),
