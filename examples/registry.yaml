@@ -1,4 +1,5 @@
 # A catalog of your own, filtered by tag, and a server deployed from it.
+# With no cluster: toolsieve run -f examples/registry.yaml --name approved
 apiVersion: v1
 kind: ConfigMap
 metadata:

@@ -82,7 +82,7 @@ command(
 program.commandsGroup('Review and convert:');
 command(
   'check',
-  'find every mistake in some manifests',
+  'validate manifests, naming all errors in one run',
   () => import('./commands/check.ts'),
   'check -f manifests/',
   'check -f server.yaml --catalog tools.json',

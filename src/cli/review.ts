@@ -3,12 +3,13 @@ import type { MCPServer } from '../api/mcpserver.ts';
 import { decideTool } from '../policy/decide.ts';
 import { cleanList } from '../policy/patterns.ts';
 import { compilePolicies, ITEM_KINDS } from '../policy/policy.ts';
-import { filtersOf, serverProblems, unmatchedRules, type Path, type Problem } from '../policy/problems.ts';
+import { filtersOf, globsOver, serverProblems, unmatchedRules, type Path, type Problem } from '../policy/problems.ts';
 import { pinOf } from '../policy/tool.ts';
 import { valueAt, type Resource } from '../policy/validate.ts';
 import { proxyConfigOf, registryConfigOf } from '../render/config.ts';
 import { podTemplateProblems } from '../render/pod-template-problems.ts';
-import { canonicalJson } from '../text/digest.ts';
+import { canonicalJson, isRecord } from '../text/digest.ts';
+import { didYouMean } from '../text/nearest.ts';
 import type { ToolList } from './tool-list.ts';
 
 const MAX_CONFIG_MAP_BYTES = 1024 * 1024;
@@ -52,7 +53,12 @@ export function warningsOn(resource: Resource, written: unknown, list: ToolList 
     ...lists.flatMap((path) => emptyInclude(written, path)),
     ...(hasAuth ? [] : [{ path: ['spec'], message: 'there is no auth, so whoever can reach the endpoint can use it' }]),
     ...(resource.kind === 'MCPServer'
-      ? [...unmatchableCallers(resource, hasAuth), ...staleInstructions(resource, list)]
+      ? [
+          ...unmatchableCallers(resource, hasAuth),
+          ...listsInOnePattern(resource),
+          ...unknownFixedArguments(resource, list),
+          ...staleInstructions(resource, list),
+        ]
       : []),
   ];
 }
@@ -63,6 +69,30 @@ function emptyInclude(document: unknown, path: Path): Problem[] {
   return isEmpty
     ? [{ path: [...path, 'include'], message: 'an empty include list hides nothing. To hide everything, exclude "*".' }]
     : [];
+}
+
+/** As an exclude, such a pattern looks as if it hid several tools, and hides none. */
+function listsInOnePattern({ spec }: MCPServer): Problem[] {
+  return globsOver(spec, 'tools')
+    .filter(({ text }) => /[,|]/.test(text))
+    .map(({ path }) => ({
+      path,
+      message: 'a comma or | is a literal character. Give each pattern an entry of its own.',
+    }));
+}
+
+/** A misspelt name leaves the real argument to the client. */
+function unknownFixedArguments({ spec: { overrides = {} } }: MCPServer, list: ToolList | undefined): Problem[] {
+  return (list?.tools ?? []).flatMap(({ name, definition: { inputSchema } }) => {
+    if (!isRecord(inputSchema) || !isRecord(inputSchema.properties)) return [];
+    const known = Object.keys(inputSchema.properties);
+    return Object.keys(overrides[name]?.fixedArguments ?? {})
+      .filter((argument) => !known.includes(argument))
+      .map((argument) => ({
+        path: ['spec', 'overrides', name, 'fixedArguments', argument],
+        message: `the tool declares no such argument.${didYouMean(argument, known)}`,
+      }));
+  });
 }
 
 function unmatchableCallers({ spec: { callers = [] } }: MCPServer, hasAuth: boolean): Problem[] {

@@ -1,12 +1,13 @@
 // A saved tools/list result, which lets a policy be judged with no server.
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdir, stat, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { indexTools, isToolDefinition, type Tool } from '../policy/tool.ts';
 import { isRecord } from '../text/digest.ts';
 import { MAX_DEPTH, parseDocumentsOrThrow, TOO_DEEP } from '../text/documents.ts';
 import { UserError } from '../text/errors.ts';
 import { misspelt } from '../text/nearest.ts';
-import { isFolder, readTextFile } from './files.ts';
+import { fileError, isFolder, readTextFile } from './files.ts';
 import { note } from './terminal.ts';
 
 export interface ToolList {
@@ -83,5 +84,22 @@ function refuseMisspelling(value: unknown, fields: string[], where: string): voi
   for (const key of Object.keys(value)) {
     const meant = misspelt(key, absent);
     if (meant) throw new UserError(`${where}: unknown field "${key}". Did you mean "${meant}"?`);
+  }
+}
+
+/** Replaces only an earlier list, so that a slip cannot cost the manifest. */
+export async function saveToolList(path: string, { tools, instructions }: ToolList): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (existing?.isFile() && existing.size > 0) {
+    await readToolList(path, '').catch(() => {
+      throw new UserError(`${path} exists and is not a tool list. Delete it, or save under another name.`);
+    });
+  }
+  const text = JSON.stringify({ tools: tools.map(({ definition }) => definition), instructions }, undefined, 2);
+  try {
+    await mkdir(dirname(path), { recursive: true });
+    await writeFile(path, `${text}\n`);
+  } catch (error) {
+    throw fileError(path, error);
   }
 }

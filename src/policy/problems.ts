@@ -54,7 +54,7 @@ function webhookEntries(spec: Spec, list: 'methods' | 'tools'): Entry[] {
   );
 }
 
-function globsOver(spec: Spec, kind: (typeof ITEM_KINDS)[number]): Entry[] {
+export function globsOver(spec: Spec, kind: (typeof ITEM_KINDS)[number]): Entry[] {
   return [
     ...Object.entries(spec.groups ?? {}).flatMap(([name, group]) =>
       entriesAt(['spec', 'groups', name, kind], group[kind]),

@@ -215,6 +215,22 @@ test('an include list that is empty, blank or null gets a warning', () => {
     });
 });
 
+test('several names in one pattern get a warning', () => {
+  const { warnings } = review(spec(IMAGE, GATE, 'filter: {tools: {exclude: ["{a,b}_c", d, "e|f"]}}'));
+  assert.deepEqual(
+    warnings.map((warning) => /exclude\[(\d)\]: a comma or \| is a literal/.exec(warning)?.[1]),
+    ['0', '2'],
+  );
+});
+
+test('a fixed argument that the tool does not declare gets a warning', () => {
+  const saved = { tools: [{ name: 'read', inputSchema: { properties: { path: {}, head: {} } } }] };
+  assert.deepEqual(
+    review(spec(IMAGE, GATE, 'overrides: {read: {fixedArguments: {pth: a, head: 1}}}'), saved).warnings,
+    ['f.yaml:7 spec.overrides.read.fixedArguments.pth: the tool declares no such argument. Did you mean "path"?'],
+  );
+});
+
 test('instructions that name a hidden tool get a warning until they are replaced', () => {
   const saved = { ...LIST, instructions: 'Call get_issue, then `delete_repo`. Never create_issues.' };
   const warningsWith = (...more) => review(spec(IMAGE, GATE, 'filter: {readOnly: true}', ...more), saved).warnings;

@@ -92,6 +92,22 @@ test('--save writes every tool of a live server, and the saved list gives the sa
   assert.deepEqual(await tools(resource, '--catalog', path('saved.json'), '-o', 'json'), live);
 });
 
+test('--save makes the folder and replaces an earlier list, but no other file', async (t) => {
+  const resource = manifest({ container: { image: 'x' } });
+  const { path } = scratch(t, { 'server.json': resource, 'tools.json': { tools: [{ name: 'a' }] } });
+  const save = (name) => tools(resource, '--catalog', path('tools.json'), '--save', path(name));
+  assert.deepEqual([(await save('lists/a.json')).code, (await save('lists/a.json')).code], [0, 0]);
+  assert.match((await save('server.json')).stderr, /server\.json exists and is not a tool list/);
+  assert.deepEqual(JSON.parse(readFileSync(path('server.json'), 'utf8')), resource);
+});
+
+test('a server that dies shows the cause, though a hint follows it', async () => {
+  const script = 'console.error("no such image\\nSee --help"); process.exitCode = 125';
+  const { code, stderr } = await tools(manifest(stdio([process.execPath, '-e', script])));
+  assert.match(stderr, /no such image.*exit code 125/s);
+  assert.equal(code, 1);
+});
+
 test('a remote server is asked with the headers that a Secret among the files holds', async (t) => {
   const { remote, received } = await startScripted(t);
   const headers = [{ name: 'X-Key', valueFrom: { secretKeyRef: { name: 'up', key: 'key' } } }];

@@ -1,14 +1,13 @@
-import { writeFile } from 'node:fs/promises';
 import { decideTool, type ToolDecision } from '../../policy/decide.ts';
 import { compilePolicies } from '../../policy/policy.ts';
 import { formatProblem, unmatchedRules } from '../../policy/problems.ts';
 import { UserError } from '../../text/errors.ts';
-import { fileError } from '../files.ts';
 import { withFilterFlags, type FilterFlags } from '../filter-flags.ts';
 import { toolsOf } from '../live-tools.ts';
 import { loadManifests, selectOne } from '../manifests.ts';
 import type { FileOptions } from '../options.ts';
 import { count, header, note, print, printJson, printTable, type Row } from '../terminal.ts';
+import { saveToolList } from '../tool-list.ts';
 
 interface Options extends FileOptions, FilterFlags {
   catalog?: string;
@@ -29,13 +28,7 @@ export default async function tools(options: Options): Promise<void> {
     );
 
   const list = await toolsOf(server, manifests, options.catalog);
-  const { save } = options;
-  if (save) {
-    const saved = { tools: list.tools.map(({ definition }) => definition), instructions: list.instructions };
-    await writeFile(save, `${JSON.stringify(saved, undefined, 2)}\n`).catch((error: unknown) =>
-      Promise.reject(fileError(save, error)),
-    );
-  }
+  if (options.save) await saveToolList(options.save, list);
 
   const groups = policy.groups.map(({ name }) => name);
   const rank = ({ groups: [first] }: ToolDecision) => (first === undefined ? groups.length : groups.indexOf(first));

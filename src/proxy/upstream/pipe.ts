@@ -29,6 +29,7 @@ export interface Command {
 
 export const MAX_UNREAD_BYTES = 64 * 1024 * 1024;
 const NEWLINE = Buffer.from('\n');
+const LAST_LINES = 20;
 const STOP_GRACE_MS = 2000;
 
 export function socketPipe(path: string): OpenPipe {
@@ -73,12 +74,13 @@ export function startProcess({ command: [program = '', ...args], env }: Command,
   child.on('close', () => running.delete(signal));
   child.stdin.on('error', () => undefined);
 
-  let lastWords = '';
+  let lastWords: string[] = [];
   let wasStopped = false;
   const say = (line: Buffer) => {
     const text = truncate(line.toString().trim(), 2000);
     if (!text) return;
-    lastWords = truncate(text, 300);
+    // The cause is often followed by a stack or a hint.
+    lastWords = [...lastWords.slice(1 - LAST_LINES), truncate(text, 300)];
     log.info({ text }, 'server stderr');
   };
   const stderr = new LineReader({ line: say, tooLong: (_, part) => say(part) }, 65_536);
@@ -94,7 +96,7 @@ export function startProcess({ command: [program = '', ...args], env }: Command,
   const describeEnd = (error?: Error) => {
     if (error) return `cannot run "${program}": ${codeOf(error) === 'ENOENT' ? 'no such program' : messageOf(error)}`;
     const how = child.signalCode ?? (child.exitCode === null ? 'it closed stdout' : `exit code ${child.exitCode}`);
-    if (lastWords && !wasStopped) log.warn({ lastWords }, 'server ended');
+    if (lastWords.length > 0 && !wasStopped) log.warn({ lastWords }, 'server ended');
     return `the server process ended (${how})`;
   };
   return { child, stop, describeEnd };

@@ -40,7 +40,9 @@ export function convertCommand(draft: Draft): object {
       field.note('warning', 'looks like a path on this machine. Mount what the server needs through podTemplate.');
     }
   }
-  entry.at('command').note('info', `runs in ${image}, and downloads the server at each start. Pin its version.`);
+  entry
+    .at('command')
+    .note('info', `runs in ${image}, and downloads the server at each start, so its version should be fixed.`);
   const envFile = entry.at('envFile');
   return {
     container: {
