@@ -14,6 +14,7 @@ import {
   kubectl,
   namespace,
   needsOwnCluster,
+  REGISTRY,
   restartsOf,
   scriptService,
   secret,
@@ -160,6 +161,20 @@ describe('an MCPServer', { concurrency: 3 }, () => {
     await ns.patch('mcpserver/static', { filter: { tools: null } });
     assert.equal(conditionOf(await ns.ready('mcpserver/static'), 'Stalled'), undefined);
     assert.deepEqual(await toolNames(client), ['erase', 'hello']);
+  });
+
+  test("whose rollout is stuck takes from the next server's policy only what hides more", async (t) => {
+    const ns = await namespace(t);
+    await ns.apply(server('stuck', everything({ filter: { tools: { include: ['echo', 'get-sum'] } } })));
+    const client = await connect(t, await ns.url(await ns.ready('mcpserver/stuck')));
+    await ns.patch('mcpserver/stuck', {
+      container: { image: `${REGISTRY}/absent:1` },
+      filter: { tools: { include: ['echo', 'get-env'] } },
+    });
+    await ns.reaches('mcpserver/stuck', 'Ready', 'ImagePullFailed');
+    await ns.until(async () => !(await toolNames(client)).includes('get-sum'));
+    assert.deepEqual(await toolNames(client), ['echo']);
+    await assert.rejects(client.callTool({ name: 'get-env' }), /Unknown tool/);
   });
 
   test('runs webhooks that are added live, rotates Secrets, and shows no secret value', async (t) => {
