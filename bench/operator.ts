@@ -8,13 +8,13 @@ import { parse } from 'yaml';
 import { CHART, kubectl, operatorWrites, run, server } from '../test/e2e/cluster.ts';
 import { PROGRAM, toolsieve } from '../test/support/program.ts';
 import { eventually } from '../test/support/wait.ts';
+import { median } from './median.ts';
 
 const SIZES = [100, 1000] as const;
 const CHILDREN_EACH = 5;
 const PATIENCE_MS = 600_000;
 const { nodeOptions } = parse(readFileSync(`${CHART}/values.yaml`, 'utf8')).operator;
 
-const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1]!;
 const secondsSince = (start: number) => (performance.now() - start) / 1000;
 
 function fleet(size: number, namespace: string): string {

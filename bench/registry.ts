@@ -11,6 +11,7 @@ import { json } from 'node:stream/consumers';
 import { Registry } from '../src/registry/registry.ts';
 import { REGISTRY_NODE_FLAGS } from '../src/render/registry.ts';
 import { createLogger } from '../src/text/log.ts';
+import { median } from './median.ts';
 
 const SIZES = [10_000, 100_000];
 const PAGE = 100;
@@ -149,11 +150,11 @@ async function compare(runs: number, flags: string[]) {
         const child = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'ignore'] });
         results.push((await json(child.stdout)) as Figures);
       }
-      const median = (field: keyof Figures) => results.map((each) => each[field]).sort((a, b) => a - b)[runs >> 1]!;
-      times.push(median('seconds'));
+      const medianOf = (field: keyof Figures) => median(results.map((each) => each[field]));
+      times.push(medianOf('seconds'));
       highest = Math.max(highest, ...results.map(({ resyncPeak }) => resyncPeak));
-      const memory = `${median('peak').toFixed(0)} | ${median('resyncPeak').toFixed(0)}`;
-      console.log(`| ${kind} | ${size.toLocaleString('en')} | ${median('seconds').toFixed(2)} | ${memory} |`);
+      const memory = `${medianOf('peak').toFixed(0)} | ${medianOf('resyncPeak').toFixed(0)}`;
+      console.log(`| ${kind} | ${size.toLocaleString('en')} | ${medianOf('seconds').toFixed(2)} | ${memory} |`);
     }
     const ratio = times[1]! / times[0]!;
     if (ratio > RATIO_GOAL || highest > MEMORY_GOAL_MIB) process.exitCode = 1;

@@ -1,4 +1,5 @@
 // Rounds, medians, and the table.
+import { median } from '../median.ts';
 import { thenStop } from './processes.ts';
 
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
@@ -6,8 +7,8 @@ export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 type Figures = Record<string, number>;
 
 export function medians<Each extends Figures>(runs: Each[]): Each {
-  const median = (field: string) => runs.map((run) => run[field]!).sort((a, b) => a - b)[runs.length >> 1]!;
-  return Object.fromEntries(Object.keys(runs[0]!).map((field) => [field, median(field)])) as Each;
+  const medianOf = (field: string) => median(runs.map((run) => run[field]!));
+  return Object.fromEntries(Object.keys(runs[0]!).map((field) => [field, medianOf(field)])) as Each;
 }
 
 /** Each entry runs once a round, in new processes, so that a slow minute falls on all of them alike. */
