@@ -10,9 +10,6 @@ const ANY: Atom = { negated: true, ranges: [] };
 
 export interface Glob {
   pattern: string;
-  /** The literal text that every match starts with, and ends with. */
-  prefix: string;
-  suffix: string;
   matches(name: string): boolean;
 }
 
@@ -38,7 +35,7 @@ export function compileGlob(pattern: string): Glob {
     }
     return true;
   };
-  return { pattern, prefix, suffix, matches };
+  return { pattern, matches };
 }
 
 /** A pattern that matches exactly this name. */

@@ -17,7 +17,7 @@ export function globMatcher(entries: readonly string[] | undefined): Matcher | u
   return matcherOf(cleanList(entries).map(compileGlob));
 }
 
-export function matcherOf(globs: Pick<Glob, 'pattern' | 'matches'>[]): Matcher | undefined {
+export function matcherOf(globs: Glob[]): Matcher | undefined {
   return globs.length === 0 ? undefined : (name) => globs.find((glob) => glob.matches(name))?.pattern;
 }
 

@@ -3,7 +3,7 @@ import { jsonArray, replace } from '../../mcp/edit.ts';
 import type { Message } from '../../mcp/message.ts';
 
 /** Past it, the oldest is forgotten. */
-export const MAX_TASKS = 1000;
+const MAX_TASKS = 1000;
 
 export class SessionTasks {
   private readonly ids = new Set<string>();

@@ -123,9 +123,7 @@ export class SharedChannel implements Channel {
     if (method === 'initialize') return answer(reply, message, introduce(introduction.value as Introduction, message));
     if (method === 'logging/setLevel') return answer(reply, message, {});
     if (method === 'tasks/list') return this.listTasks(link, message, reply);
-    const namers = [method.startsWith('tasks/') ? (params ?? message.root) : undefined, message.meta(META.relatedTask)];
-    if (namers.some((namer) => namer && !this.tasks?.has(namer.member('taskId')?.string)))
-      return reply.refuse(invalidParams('no such task'), id?.text);
+    if (this.namesForeignTask(message)) return reply.refuse(invalidParams('no such task'), id?.text);
     if (!isStateful) return forward();
 
     const uri = params?.member('uri')?.string ?? '';
@@ -138,6 +136,12 @@ export class SharedChannel implements Channel {
       return forward((response) => (this.tasks ??= new SessionTasks()).claim(response));
     this.subscriptions?.delete(uri);
     return this.server.isSubscribed(uri) ? answer(reply, message, {}) : forward();
+  }
+
+  private namesForeignTask(message: Message): boolean {
+    if (message.method?.startsWith('tasks/') && !this.tasks?.has(message.params?.member('taskId')?.string)) return true;
+    const related = message.meta(META.relatedTask);
+    return related !== undefined && !this.tasks?.has(related.member('taskId')?.string);
   }
 
   private listTasks(link: Link, message: Message, reply: Reply): void {
