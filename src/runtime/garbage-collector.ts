@@ -20,22 +20,29 @@ function collect(options?: object): void {
   else gc();
 }
 
-/** Compacts the heap and gives its free pages back. Node 20 knows no `flavor`, and only collects. Gives the new size. */
-function shrinkHeap(): number {
-  collect({ type: 'major', execution: 'sync', flavor: 'last-resort' });
-  return getHeapStatistics().total_physical_size;
+/**
+ * Compacts the heap and gives its free pages back. Node 20 knows no `flavor`, and only collects. It runs inside a tick:
+ * with none alive, V8 forgets their shape, and `process.nextTick` is slow for good, at a twentieth of each call's CPU.
+ */
+function shrinkHeap(done: (heapBytes: number) => void): void {
+  process.nextTick(() => {
+    collect({ type: 'major', execution: 'sync', flavor: 'last-resort' });
+    done(getHeapStatistics().total_physical_size);
+  });
 }
 
 /** Gives back what start-up left, the buffers of large replies, and the heap that a busy time needed. */
 export function reclaimMemory(): void {
   setTimeout(() => {
-    let shrunkBytes = shrinkHeap();
+    let shrunkBytes = 0;
+    const shrink = () => shrinkHeap((heapBytes) => (shrunkBytes = heapBytes));
+    shrink();
     const quietMs = quietTimer();
     setInterval(() => {
       const { external_memory: bufferBytes, total_physical_size: heapBytes } = getHeapStatistics();
       const hasGrown = heapBytes - shrunkBytes > Math.max(HEAP_WORTH_BYTES, shrunkBytes / 4);
       shrunkBytes = Math.min(shrunkBytes, heapBytes);
-      if (quietMs() >= QUIET_MS && hasGrown) shrunkBytes = shrinkHeap();
+      if (quietMs() >= QUIET_MS && hasGrown) shrink();
       else if (bufferBytes >= BUFFERS_WORTH_BYTES) collect();
     }, CHECK_MS).unref();
   }, START_UP_MS).unref();
