@@ -2,7 +2,7 @@
 
 const MIB = 1024 * 1024;
 /** A message this small is always read: cancellations, which free memory, are among them. */
-const TINY_BYTES = 2048;
+export const TINY_BYTES = 2048;
 /** A message this small never waits behind large ones. */
 const SMALL_BYTES = 64 * 1024;
 /** Until this much is held, large messages are read side by side. From there on, they take turns. */

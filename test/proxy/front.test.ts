@@ -3,9 +3,13 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
-import { call, initialize, JSON_HEADERS, post, request } from '../support/clients.ts';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { memoryBudget } from '../../src/net/memory-budget.ts';
+import { call, initialize, JSON_HEADERS, post, request, textOf } from '../support/clients.ts';
+import { startFaulty } from '../support/faulty.ts';
 import { startProxy, stdio } from '../support/proxy.ts';
 import { startScripted, UNRULY } from '../support/servers.ts';
+import { eventually } from '../support/wait.ts';
 
 const setUp = async (t, spec = {}) => startProxy(t, { remote: (await startScripted(t)).remote, ...spec });
 
@@ -96,6 +100,54 @@ test('slow headers, a slow body and an idle connection are each cut', { concurre
       assert.match(await exchange((await setUp(t, { http: { ...patient, ...http } })).port, sent), expected),
     ),
   );
+});
+
+test('a body of any size is read whole: at once, late, in parts or behind another', async (t) => {
+  const { port, front } = await startProxy(t, (await startFaulty(t, 'Shared')).spec);
+  const echo = (sent, id) => {
+    const body = Buffer.from(JSON.stringify(call('echo', { sent }, id)));
+    return Buffer.concat([
+      Buffer.from(`${head('localhost', body.length)}${id === 2 ? 'connection: close\r\n' : ''}\r\n`),
+      body,
+    ]);
+  };
+  for (const sent of ['é😀', 'é'.repeat(1500), 'é'.repeat(3000)]) {
+    const [first, second] = [echo(sent, 1), echo(sent, 2)];
+    const bytes = Buffer.concat([first, second]);
+    for (const at of [first.indexOf('{'), first.indexOf('é') + 1, first.length - 1, bytes.length - 1, bytes.length]) {
+      const socket = connect(port, '127.0.0.1');
+      const arrived = once(front.server, 'request');
+      socket.write(bytes.subarray(0, at));
+      await arrived;
+      await nextTurn();
+      socket.write(bytes.subarray(at));
+      const answers = (await text(socket))
+        .split(/HTTP\/1.1 200[^]*?\r\n\r\n/)
+        .slice(1)
+        .map((json) => JSON.parse(json));
+      assert.deepEqual(
+        answers.map(({ id, result }) => [id, JSON.parse(textOf(result)).sent]),
+        [
+          [1, sent],
+          [2, sent],
+        ],
+      );
+    }
+  }
+});
+
+test('a client that leaves in the middle of a small body leaves nothing behind', async (t) => {
+  const { port, front } = await setUp(t);
+  for (const isAtOnce of [true, false]) {
+    const socket = connect(port, '127.0.0.1');
+    const arrived = once(front.server, 'request');
+    socket.write(`${head('localhost', PING.length)}\r\n${PING.slice(0, 9)}`, () => isAtOnce && socket.destroy());
+    await arrived;
+    assert.equal(front.arriving, 1);
+    await nextTurn();
+    socket.destroy();
+    await eventually(() => front.arriving === 0 && memoryBudget.usedBytes === 0);
+  }
 });
 
 test('sessions are capped', async (t) => {

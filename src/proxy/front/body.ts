@@ -1,19 +1,17 @@
 import type { IncomingMessage } from 'node:http';
 import { join } from '../../mcp/edit.ts';
 import { overloaded, Refusal } from '../../mcp/refusal.ts';
-import type { Reply } from '../../mcp/reply.ts';
-import { Intake } from '../../net/memory-budget.ts';
+import type { BaseReply } from '../../mcp/reply.ts';
+import { Intake, TINY_BYTES } from '../../net/memory-budget.ts';
+import { atEndOfTurn } from '../../net/turn.ts';
+
+type Done = (body?: Buffer | Refusal) => void;
 
 export const tooLarge = (limit: number) =>
   new Refusal(413, `The request is larger than ${limit} bytes (http.maxBodyBytes)`, { decision: 'limited' });
 
 /** The body stays charged to the reply's claim. `done` is called once, with nothing if the client has left. */
-export function readBody(
-  request: IncomingMessage,
-  reply: Reply,
-  limit: number,
-  done: (body?: Buffer | Refusal) => void,
-): void {
+export function readBody(request: IncomingMessage, reply: BaseReply, limit: number, done: Done): void {
   const { headers } = request;
   // A browser may send any other type across origins without asking first.
   const type = headers['content-type'] ?? '';
@@ -21,8 +19,18 @@ export function readBody(
   if (!isJson || (headers['content-encoding'] ?? 'identity') !== 'identity')
     return done(new Refusal(415, 'Send uncompressed application/json'));
   // The rest of a refused body is read and dropped, since closing on a client that is still sending hides the answer.
-  if (Number(headers['content-length']) > limit) return done(tooLarge(limit));
+  const length = Number(headers['content-length']);
+  if (length > limit) return done(tooLarge(limit));
+  if (!(length > 0 && length <= TINY_BYTES)) return collect(request, reply, limit, done);
+  // By then a small body is nearly always whole, and needs none of a stream's events.
+  atEndOfTurn(() => {
+    if (!request.complete || !reply.isOpen) return collect(request, reply, limit, done);
+    reply.claim.add(length);
+    done(request.read() as Buffer);
+  });
+}
 
+function collect(request: IncomingMessage, reply: BaseReply, limit: number, done: Done): void {
   let chunks: Buffer[] | undefined = [];
   let size = 0;
   const settle = (outcome?: Buffer | Refusal) => {

@@ -10,6 +10,7 @@ import { LARGE_BYTES } from '../../net/slices.ts';
 import { atEndOfTurn } from '../../net/turn.ts';
 import { acceptedForm, type Accepted } from './accept.ts';
 
+const STRING_BELOW_BYTES = 4096;
 const COPY_BELOW_BYTES = 64 * 1024;
 const KEEP_ALIVE_MS = 25_000;
 const SPACE = Buffer.from(' ');
@@ -105,6 +106,9 @@ export class HttpReply extends BaseReply {
       if (length > 0) headers['content-type'] = text ? 'text/plain; charset=utf-8' : 'application/json';
       if (text) headers['x-content-type-options'] = 'nosniff';
       response.writeHead(this.status, this.headers ? Object.assign(headers, this.headers) : headers);
+      // Node sends a string in one write with the headers. As latin1, its bytes are unchanged.
+      if (length < STRING_BELOW_BYTES)
+        return atEndOfTurn(() => response.end(join(pieces).toString('latin1'), 'latin1'));
       if (length < COPY_BELOW_BYTES) return atEndOfTurn(() => response.end(join(pieces)));
     }
     if (length > 0) this.write(pieces);

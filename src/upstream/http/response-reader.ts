@@ -6,6 +6,7 @@ import { parseMessages, type Message } from '../../mcp/message.ts';
 import { noMemoryForReply, serverFailure, type Refusal } from '../../mcp/refusal.ts';
 import { ResponseIdFinder } from '../../mcp/response-id.ts';
 import type { Claim } from '../../net/memory-budget.ts';
+import { atEndOfTurn } from '../../net/turn.ts';
 import { messageOf } from '../../text/errors.ts';
 import { isEventStream, type ResponseHeaders } from '../remote.ts';
 
@@ -111,13 +112,21 @@ export class ResponseReader implements Dispatcher.DispatchHandler, Inlet {
   onResponseEnd(): void {
     this.controller = undefined;
     if (this.isStopped) return;
-    if (this.size > 0) this.inbox.add(this.chunks.splice(0), (body) => this.end(this.readBody(body)));
+    if (this.size > 0) atEndOfTurn(() => this.takeBody());
     else this.inbox.after(() => this.end());
   }
 
   onResponseError(_: unknown, error: Error): void {
     this.controller = undefined;
     this.inbox.after(() => this.drop() && this.handler.broken(error));
+  }
+
+  private takeBody(): void {
+    try {
+      if (!this.isStopped) this.inbox.add(this.chunks.splice(0), (body) => this.end(this.readBody(body)));
+    } catch (error) {
+      this.threw(error);
+    }
   }
 
   private pushEvents(chunk: Buffer): void {
