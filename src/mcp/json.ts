@@ -118,7 +118,15 @@ export class JsonNode {
 
   /** The JSON text. */
   get text(): string {
-    return this.bytes.toString('utf8', this.start, this.end);
+    const { bytes, start, end } = this;
+    const integer = smallIntegerAt(bytes, start, end);
+    return integer < 0 ? bytes.toString('utf8', start, end) : String(integer);
+  }
+
+  /** The value, or NaN if it is no number. */
+  get number(): number {
+    const integer = smallIntegerAt(this.bytes, this.start, this.end);
+    return integer < 0 ? Number(this.text) : integer;
   }
 
   /** The value, if it is a string. */
@@ -216,6 +224,20 @@ export function* checkAhead(bytes: Buffer, stepBytes = STEP_BYTES): Work<void> {
   } catch (error) {
     if (!(error instanceof JsonError)) throw error;
   }
+}
+
+const MAX_SMALL_DIGITS = 9;
+
+/** -1 unless the value is a few digits. Most ids are, and for those a call into the runtime costs more than this loop. */
+function smallIntegerAt(bytes: Buffer, start: number, end: number): number {
+  if (end - start > MAX_SMALL_DIGITS) return -1;
+  let value = 0;
+  for (let at = start; at < end; at++) {
+    const digit = bytes[at]! - 0x30;
+    if (digit < 0 || digit > 9) return -1;
+    value = value * 10 + digit;
+  }
+  return value;
 }
 
 const SHORT_STRING = 24;

@@ -59,8 +59,7 @@ export class Message {
   }
 
   get errorCode(): number | undefined {
-    const code = this.error?.member('code');
-    return code && Number(code.text);
+    return this.error?.member('code')?.number;
   }
 
   meta(key: string): JsonNode | undefined {
@@ -103,6 +102,6 @@ export type IdKey = string | number | null;
 
 /** Equal for ids that a server would take to be the same, such as `1` and `1.0`. Null if it is no string or number. */
 export function idKey(id: JsonNode): IdKey {
-  const key = id.string ?? Number(id.text);
+  const key = id.string ?? id.number;
   return Number.isNaN(key) ? null : key;
 }

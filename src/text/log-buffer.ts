@@ -6,6 +6,8 @@ const FULL_BYTES = 4 * 1024 * 1024;
 /** Room for the lines of requests that were already under way. Past it, lines are dropped and counted. */
 const MAX_BYTES = 16 * 1024 * 1024;
 const CHECK_MS = 20;
+/** JSON escapes only the C0 controls; a terminal obeys the C1 ones too. */
+const UNESCAPED = /[\u007f-\u009f\u2028\u2029]/g;
 
 /** Log lines on their way to a reader that may stall. The lines of one turn of the event loop leave in one write. */
 export class LogBuffer {
@@ -35,8 +37,10 @@ export class LogBuffer {
   }
 
   flush(): void {
-    // JSON escapes only the C0 controls; a terminal obeys the C1 ones too.
-    if (this.waiting) this.output.write(this.waiting.replace(/[\u007f-\u009f\u2028\u2029]/g, escapeCharacter));
+    const { waiting } = this;
+    // A search costs less than a replacement that finds nothing.
+    if (waiting)
+      this.output.write(waiting.search(UNESCAPED) < 0 ? waiting : waiting.replace(UNESCAPED, escapeCharacter));
     this.waiting = '';
   }
 

@@ -56,6 +56,14 @@ test('the JSON scanner accepts exactly what JSON.parse does', async () => {
   await holds(fc.property(nearlyJson, agrees), 8000);
 });
 
+test('a value gives its text as it was written, and its number as JSON.parse reads it', () => {
+  const numbers = ['0', '-0', '7', '1.0', '1e2', '-12', '999999999', '1000000000', '9007199254740993'];
+  for (const text of [...numbers, '"7"', 'null', 'true', '[]', '[7]']) {
+    const [node] = scanJson(Buffer.from(`[${text},1]`)).children;
+    assert.deepEqual([node.text, node.number], [text, numbers.includes(text) ? JSON.parse(text) : NaN]);
+  }
+});
+
 test('every byte in a string, and after a backslash, is taken as JSON.parse takes it', () => {
   for (let byte = 0; byte < 256; byte++)
     for (const before of ['', 'a', 'ab', 'abc', 'abcd', 'abcde', '\\', '\\u', '\\u123'])

@@ -23,6 +23,7 @@ const MAX_IN_FLIGHT = 10_000;
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
 /** By its first byte: a bracket, white space or a byte-order mark. */
 const mayBeJson = (line: Buffer) => line[0] === 0x7b || line[0] === 0x5b || line[0]! <= 0x20 || line[0] === 0xef;
+const JSON_RPC = Buffer.from('"jsonrpc"');
 const ENVELOPE = new Set(['jsonrpc', 'id', 'method', 'params']);
 /** The official servers drop a request that has any other member, with no answer. */
 const isForeign = ({ key }: JsonNode) => !ENVELOPE.has(key);
@@ -150,7 +151,7 @@ export class JsonRpcConnection implements PipeHandler {
   line(line: Buffer): void {
     if (this.endedBy || line.length <= 1) return;
     // An exception for each line of a flood of logs would stall everything else.
-    if (!mayBeJson(line) || (line.length <= LARGE_BYTES && !line.includes('"jsonrpc"')))
+    if (!mayBeJson(line) || (line.length <= LARGE_BYTES && !line.includes(JSON_RPC)))
       return this.unreadable(line, 'it is no message');
     let messages;
     try {
