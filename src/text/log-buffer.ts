@@ -11,6 +11,8 @@ const UNESCAPED = /[\u007f-\u009f\u2028\u2029]/g;
 
 /** Log lines on their way to a reader that may stall. The lines of one turn of the event loop leave in one write. */
 export class LogBuffer {
+  /** All that it was given, the lost ones too. */
+  lines = 0;
   lostLines = 0;
   private readonly output: Writable;
   private waiting = '';
@@ -28,6 +30,7 @@ export class LogBuffer {
   }
 
   write(line: string): void {
+    this.lines++;
     if (this.isBroken || this.unreadBytes > MAX_BYTES) {
       this.lostLines++;
       return void this.whenNotFull();
