@@ -49,7 +49,7 @@ class HttpChannel implements Channel, HttpSession {
   private isGone = false;
   /** Ids that the server has not answered, even if the client has stopped waiting. A Set would keep rebuilding its table. */
   private openIds: IdKey[] = [];
-  private readonly streams = new Set<HttpRequest>();
+  private streams: HttpRequest[] = [];
 
   constructor(
     remote: Remote,
@@ -112,12 +112,14 @@ class HttpChannel implements Channel, HttpSession {
 
   listen(headers: Headers, reply: Reply): void {
     const request = new HttpRequest(this, { verb: 'GET', headers }, reply);
-    this.streams.add(request);
-    request.onEnd = () => this.streams.delete(request);
+    if (request.isDone) return;
+    // A session has one, and a Set, or a push to an empty list, makes room for many.
+    if (this.streams.length === 0) this.streams = [request];
+    else this.streams.push(request);
   }
 
   close(reply?: Reply): void {
-    for (const stream of this.streams) stream.end();
+    for (const stream of this.streams.splice(0)) stream.end();
     if (!this.hasId || this.isGone) return reply?.end();
     this.isGone = true;
     const request = new HttpRequest(
@@ -163,6 +165,11 @@ class HttpChannel implements Channel, HttpSession {
     const original = originalId(message.id.string);
     if (original) message.edits.push(replace(message.id, original));
     else if (this.hasId) this.freeId(idKey(message.id));
+  }
+
+  ended(request: object): void {
+    const index = this.streams.lastIndexOf(request as HttpRequest);
+    if (index >= 0) this.streams.splice(index, 1);
   }
 
   skipped(cause: string): void {

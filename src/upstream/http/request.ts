@@ -17,6 +17,7 @@ const CLOSED_BY_PEER = new Set<unknown>(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'
 
 export class HttpRequest implements ResponseHandler, ReplyWatcher {
   onEnd?: () => void;
+  isDone = false;
   private readonly session: HttpSession;
   private readonly reply: Reply;
   private outgoing: Outgoing;
@@ -32,7 +33,6 @@ export class HttpRequest implements ResponseHandler, ReplyWatcher {
   private doubtful: (Message | undefined)[] | undefined;
   private stream: ResumableStream | undefined;
   private isAnswered = false;
-  private isDone = false;
 
   constructor(session: HttpSession, outgoing: Outgoing, reply: Reply) {
     this.session = session;
@@ -178,6 +178,7 @@ export class HttpRequest implements ResponseHandler, ReplyWatcher {
     if (this.isDone) return false;
     this.isDone = true;
     this.stream?.stop();
+    if (this.outgoing.verb === 'GET') this.session.ended(this);
     this.onEnd?.();
     return true;
   }

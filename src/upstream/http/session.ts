@@ -32,6 +32,8 @@ export interface HttpSession {
   receiveHead(outgoing: Outgoing, status: number, headers: ResponseHeaders): void;
   receive(message: Message): void;
   skipped(cause: string): void;
+  /** A GET is over. */
+  ended(request: object): void;
   /** Asks the server whether it still knows the session. */
   isLost(): Promise<boolean>;
   lose(): void;

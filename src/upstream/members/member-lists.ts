@@ -42,6 +42,7 @@ interface Session extends ToolSource {
 }
 
 interface Asked {
+  list: List;
   profile: ClientProfile;
   /** The client's list may lack what the member has. */
   isOwed: boolean;
@@ -50,7 +51,8 @@ interface Asked {
 
 export class MemberLists {
   private readonly session: Session;
-  private readonly asked = new Map<List, Asked>();
+  /** Mostly one, for which a Map would take several times the memory. */
+  private asked: Asked[] = [];
   private changes = 0;
   private retry: Retry | undefined;
 
@@ -65,8 +67,8 @@ export class MemberLists {
 
   /** Requests that arrive together wait for one answer. */
   read(list: List, profile: ClientProfile): Promise<Items> {
-    const asked = this.asked.get(list) ?? { profile, isOwed: false };
-    this.asked.set(list, asked);
+    const asked = this.find(list) ?? { list, profile, isOwed: false, reading: undefined };
+    if (!this.asked.includes(asked)) this.asked = this.asked.concat(asked);
     const { version } = this;
     if (asked.reading?.version === version) return asked.reading.items;
     const forget = () => {
@@ -98,7 +100,7 @@ export class MemberLists {
 
   /** A list has gone to the client without this member. */
   missed(list: List): void {
-    const asked = this.asked.get(list);
+    const asked = this.find(list);
     if (asked && list.kind) asked.isOwed = true;
   }
 
@@ -109,21 +111,25 @@ export class MemberLists {
   /** A member that has started again may list other things. */
   lost(): void {
     this.changed();
-    for (const list of this.asked.keys()) this.missed(list);
+    for (const { list } of this.asked) this.missed(list);
     this.followUp();
   }
 
   /** Only for a client that would hear of it. */
   followUp(minDelayMs?: number): void {
     const { session } = this;
-    const owed = () => (session.client.isListening && !session.isClosed ? [...this.asked].filter(isOwed) : []);
+    const owed = () => (session.client.isListening && !session.isClosed ? this.asked.filter(isOwed) : []);
     if (owed().length === 0) return;
-    const readAgain = () => owed().forEach(([list, { profile }]) => void this.read(list, profile));
+    const readAgain = () => owed().forEach(({ list, profile }) => void this.read(list, profile));
     (this.retry ??= new Retry()).schedule(readAgain, minDelayMs);
   }
 
   close(): void {
     this.retry?.stop();
+  }
+
+  private find(list: List): Asked | undefined {
+    return this.asked.find((asked) => asked.list === list);
   }
 
   private async ask(list: List, profile: ClientProfile): Promise<Buffer[]> {
@@ -145,4 +151,4 @@ export class MemberLists {
   }
 }
 
-const isOwed = ([, asked]: [List, Asked]) => asked.isOwed;
+const isOwed = (asked: Asked) => asked.isOwed;

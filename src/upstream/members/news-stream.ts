@@ -4,26 +4,31 @@ import { BaseReply } from '../../mcp/reply.ts';
 import { marked } from './mark.ts';
 import type { Sender } from './member-reply.ts';
 
+/** An object and not callbacks, which would take as much memory again as the stream. */
+export interface NewsListener {
+  news(message: Message): void;
+  /** When the member begins the stream, and when it is over. */
+  streamFlows(isFlowing: boolean): void;
+  streamMayRest(): void;
+  /** Not for a stream that was abandoned. */
+  streamEnded(): void;
+}
+
 /** A member's GET stream, which feeds the client's. */
 export class NewsStream extends BaseReply {
   /** Its session takes it up again, at the pace of its other tries. */
   override resumes = true;
   lastEventId: string | undefined;
-  /** Called when the member begins the stream, and when it is over. */
-  onFlow: ((isFlowing: boolean) => void) | undefined;
   /** Set if the member's server has no stream, to how long the member keeps a session without one. */
   idleMs: number | undefined;
-  onMayRest: (() => void) | undefined;
   private hasHead = false;
   private readonly origin: Sender;
-  private readonly pass: (message: Message) => void;
-  private readonly ended: () => void;
+  private readonly listener: NewsListener;
 
-  constructor(origin: Sender, pass: NewsStream['pass'], ended: () => void) {
+  constructor(origin: Sender, listener: NewsListener) {
     super();
     this.origin = origin;
-    this.pass = pass;
-    this.ended = ended;
+    this.listener = listener;
   }
 
   get isFlowing(): boolean {
@@ -33,7 +38,7 @@ export class NewsStream extends BaseReply {
   mayRest(idleMs: number): void {
     if (!(idleMs > 0)) return;
     this.idleMs = idleMs;
-    this.onMayRest?.();
+    this.listener.streamMayRest();
   }
 
   override head(): void {
@@ -43,9 +48,9 @@ export class NewsStream extends BaseReply {
   /** A proxy always has such a stream, so one that is only held open in its place would stay silent for ever. */
   override stream(): void {
     if (!this.isOpen) return;
-    if (this.hasHead) return this.onFlow?.(true);
+    if (this.hasHead) return this.listener.streamFlows(true);
     this.abandon();
-    this.ended();
+    this.listener.streamEnded();
   }
 
   send(message: Message | undefined, fields?: EventFields): boolean {
@@ -54,7 +59,7 @@ export class NewsStream extends BaseReply {
     if (!message || message.isResponse || !this.isOpen) return true;
     this.origin.sent(message);
     try {
-      this.pass(marked(message, this.origin));
+      this.listener.news(marked(message, this.origin));
     } catch {
       // Past a limit it cannot be marked, and unmarked it must not go on.
     }
@@ -64,11 +69,11 @@ export class NewsStream extends BaseReply {
   override abandon(): void {
     const wasOpen = this.isOpen;
     super.abandon();
-    if (wasOpen) this.onFlow?.(false);
+    if (wasOpen) this.listener.streamFlows(false);
   }
 
   protected finish(): void {
-    this.onFlow?.(false);
-    this.ended();
+    this.listener.streamFlows(false);
+    this.listener.streamEnded();
   }
 }

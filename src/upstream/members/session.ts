@@ -7,16 +7,16 @@ import type { Headers } from '../../mcp/revision.ts';
 import type { ItemKind } from '../../policy/policy.ts';
 import { InnerReply } from '../bridge/inner-reply.ts';
 import type { Self } from '../handshake.ts';
-import { sendAs } from '../list-tools.ts';
-import { sendOneWay, sendRequest, type Send } from '../own-request.ts';
+import { sendOneWay } from '../own-request.ts';
 import { beginSession } from '../own-session.ts';
 import { ToolCache } from '../tool-cache.ts';
 import type { Channel, ChannelKind, Owner, ToolSource } from '../upstream.ts';
 import type { Resumed } from './event-id.ts';
 import { LISTS, MemberLists } from './member-lists.ts';
-import { memberFailure, MemberReply, ResumedReply, type Sender } from './member-reply.ts';
+import { memberFailure, MemberReply, ResumedReply } from './member-reply.ts';
 import type { MemberServer } from './member.ts';
-import { NewsStream } from './news-stream.ts';
+import { NewsStream, type NewsListener } from './news-stream.ts';
+import { OpenSession } from './open-session.ts';
 import { Retry } from './retry.ts';
 import { StreamTimer } from './stream-timer.ts';
 import { SubscribedUris } from './subscribed-uris.ts';
@@ -43,26 +43,16 @@ export interface ClientSide {
   forget(session: MemberSession): void;
 }
 
-interface Opened extends Sender {
-  channel: Channel;
-  /** The revision that the member has agreed to. */
-  headers?: Headers;
-  logLevel?: string;
-  stream?: NewsStream;
-}
-
-let generations = 0;
-
-export class MemberSession implements ToolSource {
+export class MemberSession implements ToolSource, NewsListener {
   /** By their prefixed names. */
   readonly tools = new ToolCache();
   readonly lists: MemberLists = new MemberLists(this);
   readonly member: MemberServer;
   readonly client: ClientSide;
   isClosed = false;
-  private readonly timer = new StreamTimer(() => this.follow());
-  private opened: Opened | undefined;
-  private preparing: Promise<Opened> | undefined;
+  private readonly timer: StreamTimer = new StreamTimer(this);
+  private opened: OpenSession | undefined;
+  private preparing: Promise<OpenSession> | undefined;
   private subscribed: SubscribedUris | undefined;
   private retry: Retry | undefined;
   /** It has done more than list, so it may have state at the member, and news of its own. */
@@ -87,13 +77,13 @@ export class MemberSession implements ToolSource {
       this.isUsed = true;
       this.follow();
     }
-    const send = (opened: Opened) => {
+    const send = (opened: OpenSession) => {
       if (opened.headers && request.method?.endsWith('subscribe'))
         (this.subscribed ??= new SubscribedUris()).note(request.edited());
       const inner = new MemberReply(reply, opened, request, this.client.kind);
       if (mayRepeat)
         inner.onSessionLost = () => orRefuse(reply, request.id?.text, () => this.post(request, headers, reply, false));
-      opened.channel.post(request, withAgreed(headers, opened), inner);
+      opened.channel.post(request, opened.withAgreed(headers), inner);
     };
     const opened = this.ready();
     if (opened instanceof Promise) afterWait(reply, request, opened, send);
@@ -112,7 +102,7 @@ export class MemberSession implements ToolSource {
   /** For an answer to a question, which only the session that asked it may get. */
   async passAnswer(message: Message, generation: number): Promise<void> {
     const { opened } = this;
-    if (opened && opened.generation === generation) await sendOneWay(senderOf(opened), message);
+    if (opened && opened.generation === generation) await sendOneWay(opened.send, message);
   }
 
   /** However many there are, one notice at a time waits for a slow member. */
@@ -120,7 +110,7 @@ export class MemberSession implements ToolSource {
     if (this.rootsNotice) this.rootsNotice = 'again';
     if (this.rootsNotice || !this.opened?.headers) return;
     this.rootsNotice = 'sending';
-    void sendOneWay(senderOf(this.opened), ROOTS_CHANGED).then(() => {
+    void sendOneWay(this.opened.send, ROOTS_CHANGED).then(() => {
       const isOwed = this.rootsNotice === 'again';
       this.rootsNotice = undefined;
       if (isOwed) this.rootsChanged();
@@ -156,6 +146,24 @@ export class MemberSession implements ToolSource {
     this.client.announce(kind);
   }
 
+  news(message: Message): void {
+    if (this.client.watchesForAll) this.member.spread(message);
+    else this.client.notify(message);
+  }
+
+  streamFlows(isFlowing: boolean): void {
+    if (this.client.watchesForAll) this.member.setFlowing(isFlowing);
+  }
+
+  /** The member begins the stream with what the session has missed. */
+  streamMayRest(): void {
+    if (!this.client.watchesForAll) this.timer.hold(FIRST_NEWS.waitMs);
+  }
+
+  streamEnded(): void {
+    this.followSoon();
+  }
+
   close(): void {
     this.isClosed = true;
     this.member.sessions.delete(this);
@@ -188,7 +196,7 @@ export class MemberSession implements ToolSource {
     if (stream.idleMs && this.timer.state !== 'held') this.timer.rest(stream.idleMs);
   }
 
-  private ready(): Opened | Promise<Opened> {
+  private ready(): OpenSession | Promise<OpenSession> {
     if (this.isClosed) return Promise.reject(this.failure(serverFailure('It is no longer a member')));
     if (this.preparing) return this.preparing;
     const { opened, client } = this;
@@ -197,27 +205,24 @@ export class MemberSession implements ToolSource {
     return (this.preparing = this.prepare().finally(() => (this.preparing = undefined)));
   }
 
-  private open(): Opened {
+  private open(): OpenSession {
     const channel = this.member.open(this.client.kind, this.client.owner);
     this.tools.follow(channel.tools);
-    const sent = ({ method }: Message) => {
-      if (method?.endsWith('/list_changed')) this.lists.changed();
-    };
-    const opened = { channel, prefix: this.member.config.prefix, generation: ++generations, sent };
+    const opened = new OpenSession(channel, this.member.config.prefix, this.lists);
     channel.onLost = () => this.lose(opened);
     return (this.opened = opened);
   }
 
-  private async prepare(): Promise<Opened> {
+  private async prepare(): Promise<OpenSession> {
     const opened = this.opened ?? (await this.begin());
     while (opened.logLevel !== this.client.logLevel) {
       opened.logLevel = this.client.logLevel;
-      await tell(opened, 'logging/setLevel', { level: opened.logLevel });
+      await opened.tell('logging/setLevel', { level: opened.logLevel });
     }
     return opened;
   }
 
-  private async begin(): Promise<Opened> {
+  private async begin(): Promise<OpenSession> {
     const opened = this.open();
     try {
       const { self, revision } = this.client;
@@ -232,7 +237,7 @@ export class MemberSession implements ToolSource {
     }
     if (opened === this.opened) this.timer.hold(FIRST_NEWS.waitMs);
     this.listen(opened);
-    await Promise.all([...(this.subscribed?.uris ?? [])].map((uri) => tell(opened, 'resources/subscribe', { uri })));
+    await Promise.all([...(this.subscribed?.uris ?? [])].map((uri) => opened.tell('resources/subscribe', { uri })));
     return opened;
   }
 
@@ -251,19 +256,12 @@ export class MemberSession implements ToolSource {
     };
   }
 
-  private listen(opened: Opened): void {
+  private listen(opened: OpenSession): void {
     if (opened !== this.opened || opened.stream?.isOpen || !this.needsStream) return;
     const { headers = {}, channel } = opened;
     if (this.timer.state === 'resting') this.timer.stop();
     const lastId = opened.stream?.lastEventId;
-    opened.stream = new NewsStream(
-      opened,
-      (message) => (this.client.watchesForAll ? this.member.spread(message) : this.client.notify(message)),
-      () => this.followSoon(),
-    );
-    if (this.client.watchesForAll) opened.stream.onFlow = (isFlowing) => this.member.setFlowing(isFlowing);
-    // The member begins the stream with what the session has missed.
-    else opened.stream.onMayRest = () => this.timer.hold(FIRST_NEWS.waitMs);
+    opened.stream = new NewsStream(opened, this);
     channel.listen(lastId ? { ...headers, 'last-event-id': lastId } : headers, opened.stream);
   }
 
@@ -271,7 +269,7 @@ export class MemberSession implements ToolSource {
     if (!this.isClosed) (this.retry ??= new Retry()).schedule(() => this.follow());
   }
 
-  private lose(opened: Opened): void {
+  private lose(opened: OpenSession): void {
     if (opened !== this.opened) return;
     this.opened?.stream?.abandon();
     this.opened = undefined;
@@ -286,15 +284,3 @@ export class MemberSession implements ToolSource {
     return memberFailure(this.member.config.prefix, refusalOf(error));
   }
 }
-
-/** Client and member mostly have one revision, and the headers then need no copy. */
-function withAgreed(given: Headers, { headers }: Opened): Headers {
-  for (const name in headers) if (given[name] !== headers[name]) return { ...given, ...headers };
-  return given;
-}
-
-const senderOf = ({ headers = {}, channel }: Opened): Send => sendAs({ headers }, channel);
-
-/** A member that lacks the method is served all the same. */
-const tell = (opened: Opened, method: string, params: object) =>
-  sendRequest(senderOf(opened), method, JSON.stringify(params)).catch(() => undefined);

@@ -8,10 +8,10 @@ export class StreamTimer {
   state: 'held' | 'resting' | undefined;
   private heldUntil = 0;
   private timer: NodeJS.Timeout | undefined;
-  private readonly elapsed: () => void;
+  private readonly session: { follow(): void };
 
-  constructor(elapsed: () => void) {
-    this.elapsed = elapsed;
+  constructor(session: StreamTimer['session']) {
+    this.session = session;
   }
 
   /** For at least this long. */
@@ -38,7 +38,7 @@ export class StreamTimer {
     this.state = state;
     this.timer = setTimeout(() => {
       this.stop();
-      this.elapsed();
+      this.session.follow();
     }, ms).unref();
   }
 }
