@@ -8,7 +8,7 @@ import { interleave, mapValues } from './figures.ts';
 import { thenStop } from './processes.ts';
 
 export const CONNECTIONS = 32;
-export const TURNS = Number(process.env.BENCH_TURNS ?? 7);
+export const TURNS = Number(process.env.BENCH_TURNS ?? 15);
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 1);
 /** On two busy cores V8 compiles for some 10 seconds, and that would count as the cost of calls. */
 export const WARM_SECONDS = Number(process.env.BENCH_WARM_SECONDS ?? 12);
