@@ -17,7 +17,7 @@ test('requests in flight are kept as a Map would keep them, however long one out
       ours.add(id, `request ${id}`);
       theirs.set(id, `request ${id}`);
       if (taken === null) continue;
-      const old = ids[taken % ids.length];
+      const old = ids[taken % ids.length]!;
       for (const near of [old + 0.5, old + 64, -old, NaN]) assert.equal(ours.get(near), theirs.get(near));
       assert.equal(ours.take(old), theirs.get(old));
       theirs.delete(old);
