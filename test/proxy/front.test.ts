@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { memoryBudget } from '../../src/net/memory-budget.ts';
-import { call, initialize, JSON_HEADERS, post, request, textOf } from '../support/clients.ts';
+import { call, initialize, JSON_HEADERS, openSession, post, request, textOf } from '../support/clients.ts';
 import { startFaulty } from '../support/faulty.ts';
 import { startProxy, stdio } from '../support/proxy.ts';
 import { startScripted, UNRULY } from '../support/servers.ts';
@@ -148,6 +148,29 @@ test('a client that leaves in the middle of a small body leaves nothing behind',
     socket.destroy();
     await eventually(() => front.arriving === 0 && memoryBudget.usedBytes === 0);
   }
+});
+
+test('a cancellation or DELETE does not overtake a call that arrives in the same turn', async (t) => {
+  const { remote, calls } = await startScripted(t);
+  const { url, port, front } = await startProxy(t, { remote });
+  const session = await openSession(url);
+  await post(url, call('read'), session);
+  const headers = Object.entries({ ...JSON_HEADERS, ...session, host: 'localhost' })
+    .map(([name, value]) => `${name}: ${value}\r\n`)
+    .join('');
+  const sized = (body) => `POST /mcp HTTP/1.1\r\n${headers}content-length: ${body.length}\r\n\r\n${body}`;
+  const chunked = (body) =>
+    `POST /mcp HTTP/1.1\r\n${headers}transfer-encoding: chunked\r\n\r\n${body.length.toString(16)}\r\n${body}\r\n0\r\n\r\n`;
+  const forms = [sized, chunked, (body) => sized(body.padEnd(3000))];
+  const cancel = JSON.stringify({ jsonrpc: '2.0', method: 'notifications/cancelled', params: { requestId: 7 } });
+  const last = `GET /healthz HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\r\n`;
+  for (const first of forms.map((form) => form(JSON.stringify(call('read', {}, 7))))) {
+    for (const second of [...forms.map((form) => form(cancel)), `DELETE /mcp HTTP/1.1\r\n${headers}\r\n`]) {
+      assert.match(await exchange(port, first + second + last), /^HTTP\/1.1 200/);
+      assert.equal(calls().length, 1);
+    }
+  }
+  await eventually(() => front.arriving === 0 && memoryBudget.usedBytes === 0);
 });
 
 test('sessions are capped', async (t) => {

@@ -21,13 +21,27 @@ export function readBody(request: IncomingMessage, reply: BaseReply, limit: numb
   // The rest of a refused body is read and dropped, since closing on a client that is still sending hides the answer.
   const length = Number(headers['content-length']);
   if (length > limit) return done(tooLarge(limit));
-  if (!(length > 0 && length <= TINY_BYTES)) return collect(request, reply, limit, done);
+  if (!(length > 0 && length <= TINY_BYTES)) return collect(request, reply, limit, inOrder(reply, done));
   // By then a small body is nearly always whole, and needs none of a stream's events.
   atEndOfTurn(() => {
     if (!request.complete || !reply.isOpen) return collect(request, reply, limit, done);
     reply.claim.add(length);
     done(request.read() as Buffer);
   });
+}
+
+/** Holds a body behind the small ones that came before it in this turn, since it may cancel one of them. */
+function inOrder(reply: BaseReply, done: Done): Done {
+  let isDue = false;
+  let held: Buffer | undefined;
+  atEndOfTurn(() => {
+    isDue = true;
+    if (held) done(reply.isOpen ? held : undefined);
+  });
+  return (body) => {
+    if (isDue || !Buffer.isBuffer(body)) done(body);
+    else held = body;
+  };
 }
 
 function collect(request: IncomingMessage, reply: BaseReply, limit: number, done: Done): void {

@@ -7,6 +7,7 @@ import { Refusal } from '../../mcp/refusal.ts';
 import { CLOSED, whileOpen } from '../../mcp/reply.ts';
 import { scanBody } from '../../mcp/request.ts';
 import { SESSION_HEADER, type Headers } from '../../mcp/revision.ts';
+import { atEndOfTurn } from '../../net/turn.ts';
 import { durationMs } from '../../text/duration.ts';
 import { logBuffer } from '../../text/log.ts';
 import type { Arrival } from '../arrival.ts';
@@ -118,7 +119,8 @@ export class Front {
 
   private receive(incoming: Incoming): void {
     const { request, reply, arrival } = incoming;
-    if (arrival.verb === 'GET' || arrival.verb === 'DELETE') return this.deliver(incoming, undefined);
+    if (arrival.verb === 'GET') return this.deliver(incoming, undefined);
+    if (arrival.verb === 'DELETE') return this.deliverInOrder(incoming);
     if (arrival.verb !== 'POST')
       throw new Refusal(405, 'Method not allowed', { headers: { allow: 'POST, GET, DELETE' } });
     this.arriving++;
@@ -126,6 +128,15 @@ export class Front {
       this.arriving--;
       if (body instanceof Refusal) this.refuse(incoming, body);
       else if (body) this.after(body, incoming, () => this.deliver(incoming, body));
+    });
+  }
+
+  /** Behind the calls that came before it in this turn, which it must end too. */
+  private deliverInOrder(incoming: Incoming): void {
+    this.arriving++;
+    atEndOfTurn(() => {
+      this.arriving--;
+      if (incoming.reply.isOpen) this.after(undefined, incoming, () => this.deliver(incoming, undefined));
     });
   }
 
