@@ -4,7 +4,7 @@ import type { SecretReader } from '../api/names.ts';
 import type { MemberStatus } from '../api/status.ts';
 import { type Caller, signedAs } from '../auth/caller.ts';
 import { JsonError, type JsonNode } from '../mcp/json.ts';
-import { invalidRequest, Refusal, sessionNotFound } from '../mcp/refusal.ts';
+import { invalidRequest, Refusal, serverFailure, sessionNotFound } from '../mcp/refusal.ts';
 import type { BaseReply } from '../mcp/reply.ts';
 import { sessionEdge } from '../mcp/session/edge.ts';
 import { memoryBudget } from '../net/memory-budget.ts';
@@ -204,6 +204,14 @@ export class Proxy implements CallHost {
     if (error instanceof JsonError) return invalidRequest(error.message);
     this.log.error({ stack: error instanceof Error ? error.stack : String(error) }, 'request failed');
     return new Refusal(500, 'Internal error', { decision: 'failed' });
+  }
+
+  /** For a process that stops without draining: each call is still answered and audited. */
+  cutCalls(): void {
+    for (const call of this.calls.where(({ isListener }) => !isListener)) {
+      if (call.outcome.response) call.stop();
+      else call.refuse(serverFailure('No answer: the proxy is stopping. The server may have acted on the request.'));
+    }
   }
 
   async close(): Promise<void> {

@@ -39,6 +39,8 @@ export class LocalProxy {
   readonly front: Front | undefined;
   private readonly options: Options;
   private current: Prepared;
+  /** Those of earlier servers, whose calls may still finish. */
+  private replaced: Proxy[] = [];
   private stopBeside: (() => void) | undefined;
 
   static async start(local: Local, options: Options): Promise<LocalProxy> {
@@ -71,6 +73,7 @@ export class LocalProxy {
     else {
       const replaced = this.proxy;
       front.proxy = this.proxy = await Proxy.start(next);
+      this.replaced = [...this.replaced, replaced].filter(({ callsInFlight }) => callsInFlight > 0);
       await replaced.close();
       this.stopBeside?.();
       this.stopBeside = next.beside && keepRunning(next.beside, options.log);
@@ -87,6 +90,7 @@ export class LocalProxy {
 
   async close(): Promise<void> {
     this.front?.server.close();
+    for (const proxy of [...this.replaced, this.proxy]) proxy.cutCalls();
     await this.proxy.close();
     this.stopBeside?.();
   }
