@@ -30,6 +30,8 @@ export class LocalMembers {
   });
   private readonly liftsSignIn: boolean;
   private readonly log: Logger;
+  /** Those that have been stopped, and whose calls may still finish. */
+  private stopped: LocalProxy[] = [];
   private port: number | undefined;
 
   /** Over stdio there is nobody else to keep out, of the members either. */
@@ -76,6 +78,10 @@ export class LocalMembers {
     if (faults.length > 0) throw new UserError(faults.join('\n'));
   }
 
+  cutCalls(): void {
+    for (const member of [...this.stopped, ...this.running.values()]) member.cutCalls();
+  }
+
   async stopAllBut(tree: MemberTree | undefined): Promise<void> {
     for (const [id, running] of this.running) if (!tree?.servers.has(id)) await this.stop(id, running);
     if (!tree) this.listener.close();
@@ -84,6 +90,7 @@ export class LocalMembers {
   private stop(id: string, running: LocalProxy): Promise<void> {
     this.running.delete(id);
     this.byPath.delete(sha256(this.pathOf(id)));
+    this.stopped = [...this.stopped, running].filter(({ hasCalls }) => hasCalls);
     return running.close();
   }
 

@@ -88,9 +88,17 @@ export class LocalProxy {
     front?.setTimeouts(next.config.http);
   }
 
+  get hasCalls(): boolean {
+    return [...this.replaced, this.proxy].some(({ callsInFlight }) => callsInFlight > 0);
+  }
+
+  /** For when the process stops. After `close` alone, a call to an HTTP server may still finish. */
+  cutCalls(): void {
+    for (const proxy of [...this.replaced, this.proxy]) proxy.cutCalls();
+  }
+
   async close(): Promise<void> {
     this.front?.server.close();
-    for (const proxy of [...this.replaced, this.proxy]) proxy.cutCalls();
     await this.proxy.close();
     this.stopBeside?.();
   }

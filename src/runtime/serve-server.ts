@@ -51,6 +51,8 @@ export async function serveServer(first: Loaded, address: Address | undefined, l
       await members.stopAllBut(tree);
     },
     async close() {
+      own.cutCalls();
+      members.cutCalls();
       await own.close();
       await members.stopAllBut(undefined);
     },

@@ -41,3 +41,35 @@ test('so is a call to a server that the file no longer names', async (t) => {
   await eventually(() => logs.some(({ msg }) => msg.startsWith('the server has changed')));
   await stop();
 });
+
+test('a call to a member that the file no longer names may finish, and is cut only when run is stopped', async (t) => {
+  const [a, b] = [await startFaulty(t, 'json'), await startFaulty(t, 'json')];
+  const fileOf = (members) =>
+    [
+      manifest({ members: Object.keys(members).map((name) => ({ name })) }, 'all'),
+      ...Object.keys(members).map((name) => manifest(members[name].spec, name)),
+    ]
+      .map((each) => JSON.stringify(each))
+      .join('\n---\n');
+  const { path, write } = scratch(t, { 'f.yaml': fileOf({ a, b }) });
+  const { url, child, logs } = await serve(t, ['run', '-f', path('f.yaml'), '--name=all', '--listen=127.0.0.1:0']);
+  const session = await openSession(url);
+  await post(url, call('a_echo'), session);
+  a.order({ holds: 'tools/call' });
+  const [finishing, hanging] = ['a_echo', 'a_hang'].map((name, id) => post(url, call(name, {}, id), session));
+  await eventually(() => a.received('tools/call').length === 3);
+  write('f.yaml', fileOf({ b }));
+  await eventually(() => logs.some(({ msg }) => msg === 'policy reloaded'));
+  a.order({});
+  assert.equal((await finishing).last.error, undefined);
+  child.kill();
+  const [, { last }] = await Promise.all([once(child, 'close'), hanging]);
+  assert.equal(last.error.code, 502);
+  assert.deepEqual(
+    logs.filter(({ tool }) => tool?.endsWith('hang')).map(({ member, decision }) => [member, decision]),
+    [
+      [undefined, 'failed'],
+      ['default/a', 'failed'],
+    ],
+  );
+});
