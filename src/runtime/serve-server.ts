@@ -1,5 +1,6 @@
 // An MCPServer served by `run`.
 import { isLoopback, listen, type Address } from '../net/address.ts';
+import { atEndOfTurn } from '../net/turn.ts';
 import { serveStdio } from '../proxy/front/stdio.ts';
 import { UserError } from '../text/errors.ts';
 import type { Logger } from '../text/log.ts';
@@ -51,6 +52,8 @@ export async function serveServer(first: Loaded, address: Address | undefined, l
       await members.stopAllBut(tree);
     },
     async close() {
+      // A request that was read in the same turn as the signal is not yet a call.
+      await new Promise<void>(atEndOfTurn);
       own.cutCalls();
       members.cutCalls();
       await own.close();

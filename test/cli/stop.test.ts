@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { connect } from 'node:net';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { call, openSession, post } from '../support/clients.ts';
 import { startFaulty, TRANSPORTS } from '../support/faulty.ts';
 import { scratch, serve } from '../support/program.ts';
@@ -72,4 +74,27 @@ test('a call to a member that the file no longer names may finish, and is cut on
       ['default/a', 'failed'],
     ],
   );
+});
+
+test('a call that arrives in the same turn as the signal is answered and audited', async (t) => {
+  const { path } = scratch(t, { 'f.yaml': manifest((await startFaulty(t, 'json')).spec) });
+  const { url, child, logs } = await serve(t, ['run', '-f', path('f.yaml'), '--listen', '127.0.0.1:0']);
+  const socket = connect(Number(new URL(url).port), '127.0.0.1');
+  let received = '';
+  socket.on('data', (chunk) => (received += chunk));
+  const send = (message) => {
+    const body = JSON.stringify(message);
+    const head = `host: localhost\r\ncontent-type: application/json\r\ncontent-length: ${body.length}`;
+    return new Promise((resolve) => socket.write(`POST /mcp HTTP/1.1\r\n${head}\r\n\r\n${body}`, resolve));
+  };
+  await send(call('echo'));
+  await eventually(() => received.includes('"result"') && logs.some(({ msg }) => msg === 'server reached'));
+  child.kill('SIGSTOP');
+  await sleep(20);
+  await send(call('hang', {}, 7));
+  child.kill();
+  child.kill('SIGCONT');
+  await Promise.all([once(child, 'close'), once(socket, 'close')]);
+  assert.match(received, /"id":7,"error":\{"code":502,"message":"No answer: the proxy is stopping/);
+  assert.equal(logs.filter(({ tool }) => tool === 'hang').length, 1);
 });
