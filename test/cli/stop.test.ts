@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { call, openSession, post } from '../support/clients.ts';
+import { call, initialize, openSession, post } from '../support/clients.ts';
 import { startFaulty, TRANSPORTS } from '../support/faulty.ts';
-import { scratch, serve } from '../support/program.ts';
+import { scratch, serve, toolsieve } from '../support/program.ts';
 import { manifest } from '../support/proxy.ts';
 import { eventually } from '../support/wait.ts';
 
@@ -97,4 +97,16 @@ test('a call that arrives in the same turn as the signal is answered and audited
   await Promise.all([once(child, 'close'), once(socket, 'close')]);
   assert.match(received, /"id":7,"error":\{"code":502,"message":"No answer: the proxy is stopping/);
   assert.equal(logs.filter(({ tool }) => tool === 'hang').length, 1);
+});
+
+test('the last notification of a --stdio client reaches a streamable HTTP server', async (t) => {
+  const server = await startFaulty(t, 'json');
+  const { path } = scratch(t, { 'f.yaml': manifest(server.spec) });
+  const last = 'notifications/roots/list_changed';
+  const lines = [initialize(), ...['notifications/initialized', last].map((method) => ({ jsonrpc: '2.0', method }))];
+  const input = lines.map((line) => `${JSON.stringify(line)}\n`).join('');
+  const { code, stderr } = await toolsieve(['run', '--stdio', '-f', path('f.yaml')], { input });
+  const audited = stderr.split('\n').filter((line) => line.includes(last));
+  assert.deepEqual([code, audited.map((line) => JSON.parse(line).decision)], [0, ['allowed']]);
+  await eventually(() => server.received(last).length === 1);
 });

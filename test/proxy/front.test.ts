@@ -156,7 +156,7 @@ test('a cancellation or DELETE does not overtake a call that arrives in the same
   const session = await openSession(url);
   await post(url, call('read'), session);
   const headers = Object.entries({ ...JSON_HEADERS, ...session, host: 'localhost' })
-    .map(([name, value]) => `${name}: ${value}\r\n`)
+    .map(([name, value]) => `${name}: ${String(value)}\r\n`)
     .join('');
   const sized = (body) => `POST /mcp HTTP/1.1\r\n${headers}content-length: ${body.length}\r\n\r\n${body}`;
   const chunked = (body) =>

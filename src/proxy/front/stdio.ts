@@ -1,5 +1,6 @@
 // `run --stdio`: the same pipeline, for a desktop client that speaks on our stdin and stdout.
 import type { Readable, Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ANONYMOUS } from '../../auth/caller.ts';
 import type { JsonNode } from '../../mcp/json.ts';
 import { LineReader } from '../../mcp/lines.ts';
@@ -13,6 +14,8 @@ import { tooLarge } from './body.ts';
 import { LineReply } from './line-reply.ts';
 
 const MAX_QUEUED = 100;
+/** At the end of the input, for the server to accept the last notifications. */
+const LAST_WORDS_MS = 2000;
 
 /** Resolves when the client has closed its end and every call has been answered. */
 export function serveStdio(proxy: Proxy, input: Readable, output: Writable): Promise<void> {
@@ -41,6 +44,8 @@ class StdioClient {
   private readonly output: Writable;
   private readonly onBacklog: (isBacklogged: boolean) => void;
   private readonly open = new Map<LineReply, Promise<void> | undefined>();
+  /** Notifications and responses that the server has not yet accepted. */
+  private readonly oneWay = new Set<Promise<void>>();
   private sessionId: string | undefined;
   private version: string | undefined;
   /** The client's `initialize` and `initialized`, to be said again for it. */
@@ -76,6 +81,7 @@ class StdioClient {
     this.proxy.questions.close();
     const calls = () => [...this.open.values()].filter((answered) => answered !== undefined);
     while (this.queued > 0 || calls().length > 0) await Promise.all([this.turn, ...calls()]);
+    await Promise.race([Promise.all(this.oneWay), sleep(LAST_WORDS_MS)]);
   }
 
   private enqueue(step: () => Promise<void>): void {
@@ -98,6 +104,7 @@ class StdioClient {
     const call = this.proxy.handle(this.arrival('POST', sessionId, root), root, reply);
     const settled = reply.ended.then(() => {
       this.open.delete(reply);
+      this.oneWay.delete(reply.ended);
       if (!reply.sessionLoss || !isOwed) return;
       // The server says that it did not act on it, but a call is never sent twice.
       const mayRetry = !isRetry && (method !== 'tools/call' || call.wireId === undefined);
@@ -109,6 +116,7 @@ class StdioClient {
       this.enqueue(() => this.renewSession(sessionId).then(() => (mayRetry ? this.handle(root, true) : undefined)));
     });
     this.open.set(reply, isOwed && !call.isListener ? settled : undefined);
+    if (!isOwed) this.oneWay.add(reply.ended);
     if (method === 'initialize' || method === 'notifications/initialized') await reply.ended;
     if (method === 'initialize') this.useSession(reply);
   }
