@@ -96,7 +96,8 @@ export class Endpoint {
           },
           onResponseEnd() {
             stopWaiting();
-            resolve({ ...head, body: chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks) });
+            const answer = { ...head, body: chunks.length === 1 ? chunks[0]! : Buffer.concat(chunks) };
+            atEndOfTurn(() => resolve(answer));
           },
           onResponseError: (_, error) => fail(error),
         },

@@ -23,7 +23,7 @@ export interface Filled extends PlacedEntry {
 export class Credential {
   readonly personal: Personal;
   /** By lower-case name, and without the token. */
-  readonly headers: Headers = Object.create(null) as Headers;
+  readonly headers: Headers;
   readonly query = new Map<string, string>();
   readonly env = new Map<string, string>();
   private readonly entries: Filled[];
@@ -34,10 +34,13 @@ export class Credential {
     this.entries = entries;
     this.personal = personal;
     this.tokens = tokens;
+    const headers = new Map<string, string>();
     for (const { place, name, prefix = '', value } of entries) {
-      if (place === 'headers') this.headers[name.toLowerCase()] = prefix + value;
+      if (place === 'headers') headers.set(name.toLowerCase(), prefix + value);
       else this[place].set(name, prefix + value);
     }
+    // They are copied into every request, which is slow from an object with no prototype.
+    this.headers = Object.fromEntries(headers);
   }
 
   /** The headers of the client that it was made from. */
