@@ -7,7 +7,7 @@ const MAX_TTL_MS = 3000;
 export const limitCaching: ReplyStep = (call, { result, edits }) => {
   const { callers } = call.host.settings.config;
   for (const member of result?.children ?? []) {
-    if (member.key === 'ttlMs' && Number(member.text) > MAX_TTL_MS) edits.push(replace(member, String(MAX_TTL_MS)));
+    if (member.key === 'ttlMs' && member.number > MAX_TTL_MS) edits.push(replace(member, String(MAX_TTL_MS)));
     else if (member.key === 'cacheScope' && (call.isIdentified || callers)) edits.push(replace(member, '"private"'));
   }
 };
